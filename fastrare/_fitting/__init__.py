@@ -1,0 +1,1 @@
+"""What happens between a checked problem and a fitted model."""
