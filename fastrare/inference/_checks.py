@@ -1,0 +1,66 @@
+"""Argument checks and warnings for the methods of a bootstrap result."""
+
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from fastrare._warnings import BootstrapWarning
+from fastrare.inference._intervals import METHODS
+
+
+def check_probability(name: str, value: Any, example: float) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(
+            f"{name} must be a number strictly between 0 and 1, such as {example}; got {value!r}."
+        )
+
+
+def check_integer(name: str, value: Any, low: int, high: int, meaning: str) -> int:
+    message = f"{name} must be an integer from {low} to {high}, {meaning}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(message)
+    if not low <= int(value) <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def choose_method(method: Any, scheme: str) -> str:
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise ValueError(f"method must be one of {('auto', *METHODS)}; got {method!r}.")
+    if method != "auto":
+        return method
+    return "percentile" if scheme == "jeffreys" else "bc"
+
+
+def warn(message: str) -> None:
+    """Give a BootstrapWarning at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("fastrare."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BootstrapWarning, stacklevel=level)
+
+
+def warn_if_too_few(count: int, tail: float, request: str) -> None:
+    """B replicates cannot resolve a tail probability below 1 / (B + 1)."""
+    needed = math.ceil(1 / tail - 1e-6) - 1
+    if count < needed:
+        warn(
+            f"{count} usable replicates are too few for {request}, which needs at least {needed}. "
+            "Raise n_replicates."
+        )
+
+
+def warn_one_sided(what: str) -> None:
+    warn(
+        f"Every replicate lies on one side of the estimate for {what}, so the bias correction is "
+        "infinite and percentile bounds are given there. Do not rely on them: look for a column "
+        "with few or no events, and try scheme='jeffreys' or more replicates."
+    )
+
+
+def listed(names: Sequence[Any]) -> str:
+    shown = ", ".join(map(str, names[:5]))
+    return shown if len(names) <= 5 else f"{shown} and {len(names) - 5} more"
