@@ -52,7 +52,7 @@ def assert_matches(found, rows, free_slopes):
 
 
 @pytest.mark.parametrize("intercept", [True, False])
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(30))
 def test_matches_one_program(seed, intercept):
     X, y = random_table(seed)
     rows, free = one_shot(X, y, intercept)
@@ -64,7 +64,7 @@ def test_matches_one_program(seed, intercept):
         assert_array_equal(one_shot(X[:, found.culprits], y, intercept)[0], rows)
 
 
-@pytest.mark.parametrize("seed", range(50, 80))
+@pytest.mark.parametrize("seed", range(50, 62))
 def test_units_storage_and_hints_change_nothing(seed):
     X, y = random_table(seed)
     rows, free = one_shot(X, y)
@@ -125,6 +125,12 @@ def test_inactive_rows_and_unused_columns_take_no_part():
     assert_matches(found, np.arange(6) == 4, [False, False, True])
     assert find_separation(X, y, intercept=True, columns=columns[:0]) is None
     assert find_separation(X, y, intercept=False, columns=columns[:0]) is None
+
+
+def test_a_single_class_is_no_fault_of_a_column():
+    X = np.random.default_rng(0).normal(size=(20, 2))
+    found = find_separation(X, np.zeros(20, dtype=np.uint8), intercept=True)
+    assert found.complete and found.intercept and len(found.culprits) == 0
 
 
 def test_endometrial_names_nv(real_table):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastrare._fitting.separation_culprits import find_culprits
-from fastrare._fitting.separation_search import separated_rows
+from fastrare._fitting.separation_culprits import joint_columns, lone_columns
+from fastrare._fitting.separation_search import first_guess, separated_rows
 from fastrare._fitting.separation_table import Table, noise
 
 
@@ -79,17 +79,27 @@ def find_separation(
         return None
     table = Table.of(X, y, bool(intercept), rows, columns)
     start = rows if suspects is None or suspects[rows].all() else rows[~suspects[rows]]
-    separated, basis = separated_rows(table, rows, start)
-    if len(separated) == 0:
+    basis, working = first_guess(table, start)
+    if basis.shape[1] == 0:
         return None
+
+    # Most separated rows in real tables belong to a level with no events, and need no program.
+    culprits, settled = lone_columns(table.narrow(basis)[0], rows)
     mask = np.zeros(n, dtype=bool)
-    mask[separated] = True
+    mask[rows[settled]] = True
+    rest = rows[~settled]
+    separated, basis = separated_rows(table, rest, basis, working[~mask[working]])
+    if len(separated):
+        mask[separated] = True
+        culprits = np.union1d(culprits, joint_columns(table, rest, separated, basis))
+    if not mask.any():
+        return None
     return Separation(
         rows=mask,
-        complete=len(separated) == len(rows),
-        columns=columns[basis[table.intercept :].any(axis=1)],
+        complete=len(separated) == len(rest),
+        columns=np.union1d(columns[basis[table.intercept :].any(axis=1)], culprits),
         intercept=table.intercept and _moves_intercept(table, basis),
-        culprits=find_culprits(table, rows, separated, basis),
+        culprits=culprits,
     )
 
 

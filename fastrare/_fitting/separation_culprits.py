@@ -3,64 +3,55 @@
 import numpy as np
 
 from fastrare._fitting.separation_program import lightest_direction, scan
-from fastrare._fitting.separation_search import separated_rows
+from fastrare._fitting.separation_search import first_guess, separated_rows
 from fastrare._fitting.separation_table import ROUNDING, Table, spread
 
 _LARGEST_TRIAL = 5
 
 
-def find_culprits(
-    table: Table, rows: np.ndarray, separated: np.ndarray, basis: np.ndarray
-) -> np.ndarray:
-    """Positions in X of columns that, with the intercept, separate all the separated rows.
+def lone_columns(table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Positions in X of the columns that separate on their own, and the mask of `rows` they do.
 
-    These are the columns that separate on their own, and a sparse combination for the rows that
-    they leave. The smallest such set is too hard to find, so this one is merely small.
+    If one column separates every row, it alone is named.
+    """
+    low = np.full((2, len(table.columns)), np.inf)
+    high = -low
+    for outcome, sign in enumerate((-1, 1)):
+        for _, x in table.chunks(rows[table.sign[rows] == sign], raw=True):
+            low[outcome] = np.minimum(low[outcome], x.min(axis=0))
+            high[outcome] = np.maximum(high[outcome], x.max(axis=0))
+    # The gap between the classes, with first the events and then the non-events on top.
+    if table.intercept:
+        gap, threshold = (low[::-1] - high).max(axis=0), high.min(axis=0)
+    else:
+        gap, threshold = np.minimum(low[::-1], -high).max(axis=0), np.zeros(len(table.columns))
+    if (gap > 0).any():
+        # An infinite gap means a single class, which is no column's fault.
+        return table.columns[(gap > 0) & (gap < np.inf)][:1], np.ones(len(rows), dtype=bool)
+    alone = gap == 0
+    separated = np.zeros(len(rows), dtype=bool)
+    if alone.any():
+        for part, x in table.select(alone).chunks(rows, raw=True):
+            separated[part] = (x != threshold[alone]).any(axis=1)
+    return table.columns[alone], separated
+
+
+def joint_columns(
+    table: Table, rows: np.ndarray, target: np.ndarray, basis: np.ndarray
+) -> np.ndarray:
+    """Positions in X of a few columns that separate `target` and no more of `rows`.
+
+    The smallest such set is too hard to find, so this one is merely small.
     """
     table, basis = table.narrow(basis)
     if len(table.columns) <= 1:
         return table.columns
-    alone, threshold, complete = _lone_columns(table, rows)
-    if complete.any():
-        return table.columns[complete][:1]
-    explained = np.zeros(len(separated), dtype=bool)
-    if alone.any():
-        for part, z in table.select(alone).chunks(separated):
-            explained[part] = (z[:, table.intercept :] != threshold[alone]).any(axis=1)
-    if not explained.all():
-        others = rows[~np.isin(rows, separated[explained], kind="table")]
-        alone[_combination(table, others, separated[~explained], basis)] = True
-    return table.columns[alone]
-
-
-def _lone_columns(table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each column: whether it separates alone, at what value, and whether with no ties."""
-    low = np.full((2, table.width), np.inf)
-    high = -low
-    for outcome, sign in enumerate((-1, 1)):
-        for _, z in table.chunks(rows[table.sign[rows] == sign]):
-            low[outcome] = np.minimum(low[outcome], z.min(axis=0))
-            high[outcome] = np.maximum(high[outcome], z.max(axis=0))
-    low, high = low[:, table.intercept :], high[:, table.intercept :]
-    # The gap between the classes, with first the events and then the non-events on top.
-    below, above = high, low[::-1]
-    if table.intercept:
-        gap = (above - below).max(axis=0)
-        return gap >= 0, high.min(axis=0), gap > 0
-    gap = np.minimum(above, -below).max(axis=0)
-    return gap >= 0, np.zeros(len(gap)), gap > 0
-
-
-def _combination(
-    table: Table, rows: np.ndarray, target: np.ndarray, basis: np.ndarray
-) -> np.ndarray:
-    """Few columns that separate `target` and leave the rest of `rows` at zero."""
     slopes = basis[table.intercept :]
     working = spread(target, 100 + 2 * basis.shape[1])
     while True:
         direction = lightest_direction(table.project(working, basis), slopes)
         if direction is None:
-            return np.arange(len(slopes))
+            return table.columns
         chosen = scan(table, np.setdiff1d(target, working, assume_unique=True), basis, direction)[2]
         if len(chosen) == 0:
             break
@@ -69,6 +60,7 @@ def _combination(
     order = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight > ROUNDING * weight.max())]
     # The lightest direction leans on idle columns to widen its margin, so try the heaviest alone.
     for count in range(1, min(len(order), _LARGEST_TRIAL + 1)):
-        if len(separated_rows(table.select(order[:count]), rows, rows)[0]) == len(target):
-            return order[:count]
-    return order
+        trial = table.select(order[:count])
+        if len(separated_rows(trial, rows, *first_guess(trial, rows))[0]) == len(target):
+            return trial.columns
+    return table.columns[order]

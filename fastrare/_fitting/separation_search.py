@@ -13,12 +13,23 @@ from fastrare._fitting.separation_table import Table, spread
 _FIRST_TRIAL = 10_000
 
 
+def first_guess(table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The directions that a sample of `rows` leaves open, and the sampled rows they separate.
+
+    On healthy data no direction is left, and the table need not be read at all.
+    """
+    sample = _of_each_class(table, rows, 50 + 2 * table.width)
+    sample = sample[np.abs(table.read(sample)).sum(axis=1) <= WILD]
+    return _settle(table, np.eye(table.width), sample)[:2]
+
+
 def separated_rows(
-    table: Table, rows: np.ndarray, likely_overlap: np.ndarray
+    table: Table, rows: np.ndarray, basis: np.ndarray, working: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The separated ones among `rows`, and a basis of the directions that fix all the others."""
-    basis = np.eye(table.width)
-    working = _first_rows(table, likely_overlap)
+    """The separated ones among `rows`, and a basis of the directions that fix all the others.
+
+    `basis` and `working` come from `first_guess`.
+    """
     pending = _of_each_class(table, rows, _FIRST_TRIAL)
     while True:
         basis, working, direction = _settle(table, basis, working)
@@ -45,12 +56,6 @@ def _without(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
 def _of_each_class(table: Table, rows: np.ndarray, count: int) -> np.ndarray:
     event = table.sign[rows] > 0
     return np.union1d(spread(rows[event], count), spread(rows[~event], count))
-
-
-def _first_rows(table: Table, rows: np.ndarray) -> np.ndarray:
-    """Enough of each class that they usually overlap in every direction where all rows do."""
-    first = _of_each_class(table, rows, 50 + 2 * table.width)
-    return first[np.abs(table.read(first)).sum(axis=1) <= WILD]
 
 
 def _settle(

@@ -81,12 +81,12 @@ class Table:
         out[:, : self.intercept] = 1.0
         return out
 
-    def chunks(self, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Pairs of a slice of `rows` and those rows as read."""
+    def chunks(self, rows: np.ndarray, *, raw: bool = False) -> Iterator[tuple[slice, np.ndarray]]:
+        """Pairs of a slice of `rows` and those rows, as read or in the user's units."""
         step = max(256, _CHUNK_CELLS // max(self.width, 1))
         for start in range(0, len(rows), step):
             part = slice(start, start + step)
-            yield part, self.read(rows[part])
+            yield part, _cells(self.X, rows[part], self.columns) if raw else self.read(rows[part])
 
     def project(self, rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """Signed rows in the coordinates of the basis, each with largest entry 1 or all zero."""
@@ -97,12 +97,13 @@ class Table:
         return out / np.where(size > 0, size, 1.0)
 
     def _mean_exponent(self, rows: np.ndarray) -> np.ndarray:
-        """Mean of log₂|z| over each column's non-zero entries."""
+        """Mean of log₂|x − centre| over each column's entries off the centre."""
         total, count = np.zeros(self.width), np.zeros(self.width)
-        for _, z in self.chunks(rows):
-            cells = np.flatnonzero(z != 0)
+        for _, x in self.chunks(rows, raw=True):
+            cells = np.flatnonzero(x != self.centre)
             column = cells % self.width
-            total += np.bincount(column, np.log2(np.abs(z.ravel()[cells])), self.width)
+            distance = np.abs(x.ravel()[cells] - self.centre[column])
+            total += np.bincount(column, np.log2(distance), self.width)
             count += np.bincount(column, minlength=self.width)
         return total / np.maximum(count, 1)
 
@@ -120,4 +121,5 @@ def _cells(X: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     if 8 * len(columns) < X.shape[1]:
         return X[np.ix_(rows, columns)]
     consecutive = len(rows) > 1 and (np.diff(rows) == 1).all()
-    return (X[rows[0] : rows[-1] + 1] if consecutive else X[rows]).take(columns, axis=1)
+    block = X[rows[0] : rows[-1] + 1] if consecutive else X[rows]
+    return block.take(columns, axis=1, mode="clip")
