@@ -1,0 +1,19 @@
+"""Arrays, frames, formulas, labels and weights become one checked problem."""
+
+from .arrays import raise_for_non_finite
+from .coding import Coding
+from .dataset import Dataset, read_training
+from .labels import read_labels
+from .learning import used_levels
+from .vectors import read_groups, read_offset
+
+__all__ = [
+    "Coding",
+    "Dataset",
+    "raise_for_non_finite",
+    "read_groups",
+    "read_labels",
+    "read_offset",
+    "read_training",
+    "used_levels",
+]

@@ -1,0 +1,151 @@
+"""What one column holds: numbers, or labels to be coded."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import count_non_finite
+from .messages import listing, warn
+
+_NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+_TEMPORAL = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+_MISSING_MARKS = {
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    "?",
+    "-",
+    "--",
+    ".",
+}
+_NUMBER = re.compile(r"[-+−(]?[$€£¥]?\s*[-−]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?\s*[-%$€£¥)]?", re.I)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)|\d\d?:\d\d(:\d\d)?"
+    rf"|\d\d?[-.\s]+{_MONTH}[-,\s]+\d{{2,4}}|{_MONTH}\s+\d\d?,?\s+\d{{4}})([T\s].*)?",
+    re.I,
+)
+_LEVELS_INSPECTED = 1000
+_IDENTIFIER_MIN_LEVELS = 20
+_IDENTIFIER_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column as positions in `levels`, the labels that occur; -1 is a missing value."""
+
+    codes: np.ndarray
+    levels: list[Any]
+    kind: str  # "boolean", "declared" or "text"
+
+
+def plain_label(label: Any) -> Any:
+    """A builtin, so that levels pickle plainly: an interval or a date becomes its text."""
+    if isinstance(label, np.number | np.bool_ | np.str_):
+        label = label.item()
+    return label if type(label) in (str, int, float, bool, bytes) else str(label)
+
+
+def is_blank(label: Any) -> bool:
+    return isinstance(label, str) and not label.strip()
+
+
+def read_column(series: pd.Series, name: str) -> np.ndarray | Labels:
+    """Numbers, in their own dtype and with NaN for missing cells, or labels."""
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
+        return series.to_numpy()
+    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+        return read_categories(series, name, "declared")
+    content = pd.api.types.infer_dtype(series) if dtype.kind == "O" else None
+    if dtype.kind == "c" or content == "complex":
+        raise ValueError(f"Complex data not supported: column {name!r} must hold real numbers.")
+    if dtype.kind in "mM" or content in _TEMPORAL:
+        raise _date_error(name, "")
+    if dtype.kind == "b" or content == "boolean":
+        codes = series.astype("boolean").astype("Int8").fillna(-1) if series.hasnans else series
+        return Labels(np.asarray(codes, dtype=np.int8), [False, True], "boolean")
+    if dtype.kind in "iuf" or content in _NUMERIC:
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    return read_categories(series, name, "text")
+
+
+def read_categories(series: pd.Series, name: str, kind: str) -> Labels:
+    """The labels that occur, in the declared order if there is one and otherwise sorted."""
+    if str(series.dtype).startswith("dictionary"):
+        import pyarrow
+
+        series = pyarrow.array(series).to_pandas()
+    try:
+        codes, uniques = pd.factorize(series, sort=True)
+    except (TypeError, NotImplementedError):
+        raise TypeError(
+            f"Column {name!r} holds objects, such as lists, that are neither numbers nor labels. "
+            "Drop it, or expand it into plain columns."
+        ) from None
+    levels = [plain_label(level) for level in uniques.tolist()]
+    if kind == "text":  # An empty cell is a missing value, whichever reader loaded the file.
+        filled = np.array([not is_blank(level) for level in levels], dtype=bool)
+        if not filled.all():
+            codes = np.append(np.where(filled, np.cumsum(filled) - 1, -1), -1)[codes]
+            levels = [level for level, keep in zip(levels, filled, strict=True) if keep]
+    return Labels(codes.astype(np.min_scalar_type(-len(levels) - 1)), levels, kind)
+
+
+def count_faults(values: np.ndarray | Labels) -> tuple[int, int]:
+    """The numbers of missing and of infinite cells."""
+    if isinstance(values, Labels):
+        return int(np.count_nonzero(values.codes < 0)), 0
+    return count_non_finite(values)
+
+
+def check_text_levels(levels: list[Any], name: str, n_rows: int | None) -> None:
+    """Refuse text that is unlikely to be meant as categories."""
+    sample = [str(level) for level in levels[:: len(levels) // _LEVELS_INSPECTED + 1]]
+    cells = [cell for cell in sample if cell.strip().lower() not in _MISSING_MARKS]
+    declare = f"If these are categories, give {name!r} a categorical dtype or use C() in a formula."
+
+    dates = [cell for cell in cells if _DATE.fullmatch(cell.strip())]
+    if 2 * len(dates) > len(cells):
+        raise _date_error(name, f" as text, such as {dates[0]!r}")
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell.strip())]
+    if 2 * len(numbers) > len(cells):
+        others = [str(v) for v in levels if not _NUMBER.fullmatch(str(v).strip())]
+        beside = f", beside {listing(others, 3)}" if others else ""
+        raise ValueError(
+            f"Column {name!r} holds numbers stored as text, such as {listing(numbers[:3])}"
+            f"{beside}. Convert it with pandas.to_numeric, or read the file with the right "
+            f"decimal=, thousands= and na_values=. {declare}"
+        )
+    if len({type(level) for level in levels}) > 1:
+        raise ValueError(
+            f"Column {name!r} mixes text with other values: {listing(levels)}. Convert it to one "
+            f"type. {declare}"
+        )
+    if n_rows and len(levels) > max(_IDENTIFIER_MIN_LEVELS, _IDENTIFIER_SHARE * n_rows):
+        raise ValueError(
+            f"Column {name!r} has {len(levels):,} distinct values in {n_rows:,} rows, so it looks "
+            f"like an identifier. Drop it. {declare}"
+        )
+    known = set(levels)
+    padded = [v for v in levels if isinstance(v, str) and v != v.strip() and v.strip() in known]
+    if padded:
+        warn(
+            f"Column {name!r} has levels that differ from others only by spaces: "
+            f"{listing(padded)}. They are coded apart; strip the text to merge them."
+        )
+
+
+def _date_error(name: str, detail: str) -> ValueError:
+    return ValueError(
+        f"Column {name!r} holds dates, times or durations{detail}. Drop it, or derive numbers or "
+        "categories from it, such as days since a start or the month."
+    )

@@ -1,0 +1,116 @@
+"""The arguments of `fit` as one checked problem."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import read_matrix, require_not_empty
+from .coding import Coding, array_as_frame, learn_coding
+from .evaluation import Evaluator
+from .formula import Categories, Parsed, evaluate_raw, parse
+from .labels import read_labels
+from .table import Table, is_table
+from .vectors import check_length, read_groups, read_offset, read_weights, resolve
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Checked training data. The arrays may be the user's own, and must not be written to."""
+
+    X: Any  # A float ndarray, perhaps not scanned for NaN, or canonical CSR; no intercept column.
+    y: np.ndarray  # uint8; 1 stands for classes[1].
+    classes: np.ndarray
+    sample_weight: np.ndarray | None
+    offset: np.ndarray | None
+    clusters: np.ndarray | None  # int64 codes from 0.
+    coding: Coding
+    outcome_name: str | None
+
+
+def read_training(
+    X: Any,
+    y: Any = None,
+    *,
+    formula: str | None = None,
+    fit_intercept: bool = True,
+    sample_weight: Any = None,
+    offset: Any = None,
+    clusters: Any = None,
+) -> Dataset:
+    """Check and code the data. An argument with a value for each row may name a column of X."""
+    if formula is None and not is_table(X):
+        matrix = read_matrix(X)
+        require_not_empty(matrix.shape)
+        coding = Coding(bool(fit_intercept), matrix.shape[1])
+        y, outcome_name = _given_outcome(y, X)
+    else:
+        table = Table(X if is_table(X) else array_as_frame(X))
+        require_not_empty((table.n_rows, len(table.names)))
+        reserved = {arg for arg in (y, sample_weight, offset, clusters) if isinstance(arg, str)}
+        parsed = None if formula is None else parse(formula, table, reserved)
+        if parsed and parsed.outcome:
+            y, outcome_name = _formula_outcome(parsed, table, y)
+        else:
+            y, outcome_name = _given_outcome(y, X)
+        matrix, coding = _code_table(table, parsed, reserved, fit_intercept)
+        if not is_table(X):
+            coding = replace(
+                coding, columns=None, has_text_names=False, n_features_in=len(table.names)
+            )
+
+    n_rows = matrix.shape[0]
+    labels, classes = read_labels(y)
+    check_length(labels.shape, "y", n_rows)
+    return Dataset(
+        X=matrix,
+        y=labels,
+        classes=classes,
+        sample_weight=read_weights(sample_weight, X, labels, classes),
+        offset=read_offset(offset, X, n_rows),
+        clusters=None if clusters is None else read_groups(clusters, "clusters", X),
+        coding=coding,
+        outcome_name=outcome_name,
+    )
+
+
+def _given_outcome(y: Any, X: Any) -> tuple[Any, str | None]:
+    name = y if isinstance(y, str) else getattr(y, "name", None)
+    return resolve(y, "y", X), None if name is None else str(name) or None
+
+
+def _formula_outcome(parsed: Parsed, table: Table, y: Any) -> tuple[Any, str]:
+    outcome = parsed.outcome
+    assert outcome is not None
+    if y is not None:
+        raise ValueError(
+            f"The outcome is given twice: as y, and as {outcome.name!r} in the formula. Leave y "
+            "out, or start the formula at ~."
+        )
+    if not outcome.is_expression:
+        table.require(outcome.sources, "for the outcome of the formula")
+        return table.column(outcome.name), outcome.name
+    # A comparison would turn a missing value into a non-event.
+    Evaluator(table, {}).check_sources([outcome], "for the outcome of the formula")
+    values = evaluate_raw(outcome, table, {})
+    return values.data if isinstance(values, Categories) else values, outcome.name
+
+
+def _code_table(
+    table: Table, parsed: Parsed | None, reserved: set[str], fit_intercept: bool
+) -> tuple[Any, Coding]:
+    columns = [name for name in table.names if name not in reserved]
+    if parsed is None:
+        require_not_empty((table.n_rows, len(columns)))
+        table.require(columns, "by the model")
+        if (matrix := table.as_matrix(columns)) is not None:
+            coding = Coding(bool(fit_intercept), len(columns), columns, table.has_text_names)
+            return read_matrix(matrix, columns), coding
+
+    evaluator = Evaluator(table, {})
+    coding = learn_coding(evaluator, columns, parsed, fit_intercept, {})
+    if parsed is None and not coding.names:
+        raise ValueError("Every column of X has only one level, so there is no predictor to fit.")
+    if parsed and not coding.names and not coding.intercept:
+        raise ValueError(f"formula {parsed.text!r} leaves no intercept and no term to fit.")
+    return coding.build(evaluator), coding
