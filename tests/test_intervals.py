@@ -195,6 +195,14 @@ def test_probability_intervals_work_in_chunks():
     )
 
 
+def test_pickles_as_plain_data():
+    boot = result(errors=ERRORS, model=None)
+    saved = pickle.dumps(boot)
+    assert b"_intervals" not in saved and b"pandas" not in saved
+    for method in ("bca", "studentized"):
+        assert pickle.loads(saved).summary(method=method).equals(boot.summary(method=method))
+
+
 def test_draws_are_made_on_demand():
     draws = SimpleNamespace(weights=lambda b: b + 0.5, response=lambda b: -b)
     boot = result(draws=draws, scheme="parametric")

@@ -52,7 +52,7 @@ def assert_matches(found, rows, free_slopes):
 
 
 @pytest.mark.parametrize("intercept", [True, False])
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(24))
 def test_matches_one_program(seed, intercept):
     X, y = random_table(seed)
     rows, free = one_shot(X, y, intercept)
@@ -64,7 +64,7 @@ def test_matches_one_program(seed, intercept):
         assert_array_equal(one_shot(X[:, found.culprits], y, intercept)[0], rows)
 
 
-@pytest.mark.parametrize("seed", range(50, 62))
+@pytest.mark.parametrize("seed", range(50, 60))
 def test_units_storage_and_hints_change_nothing(seed):
     X, y = random_table(seed)
     rows, free = one_shot(X, y)

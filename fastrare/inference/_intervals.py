@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from fastrare._pickling import plain_data
+
 METHODS = ("percentile", "basic", "bc", "bca", "normal", "studentized")
 # The third moments take k³ numbers.
 _MOST_MOMENTS = 64
 
 
+@plain_data("influence")
 @dataclass(frozen=True, eq=False)
 class Influence:
     """Moments of the rows' influence values U, from which BCa takes its acceleration.

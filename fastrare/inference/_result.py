@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastrare._pickling import VersionedPickle
 from fastrare.inference import _checks as checks
 from fastrare.inference._derived import Stencil, apply, as_outputs, probability_bounds
 from fastrare.inference._intervals import Influence, bounds, quantiles, tails
@@ -13,7 +14,7 @@ from fastrare.inference._replicates import Replicates, ratio
 from fastrare.inference._stepdown import adjusted_p_values
 
 
-class BootstrapResult:
+class BootstrapResult(VersionedPickle):
     """Bootstrap replicates, and the intervals and tests that follow from them.
 
     Made by `fastrare.bootstrap`. An aliased column is NaN in every table.
