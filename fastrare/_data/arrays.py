@@ -104,7 +104,7 @@ def raise_for_non_finite(X: Any, names: Sequence[str] | None) -> None:
             chunk = X[start : start + step]
             if not all_finite(chunk):
                 counts += np.isnan(chunk).sum(axis=0), np.isinf(chunk).sum(axis=0)
-    faulty = np.flatnonzero(counts.any(axis=0))
+    faulty = np.flatnonzero(counts.any(axis=0)).tolist()
     raise_for_counts(
         {f"x{j}" if names is None else names[j]: (counts[0, j], counts[1, j]) for j in faulty}
     )

@@ -65,7 +65,8 @@ def read_column(series: pd.Series, name: str) -> np.ndarray | Labels:
         return series.to_numpy()
     if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
         return read_categories(series, name, "declared")
-    content = pd.api.types.infer_dtype(series) if dtype.kind == "O" else None
+    # An empty object column is how a partitioned table describes text.
+    content = pd.api.types.infer_dtype(series) if dtype.kind == "O" and len(series) else None
     if dtype.kind == "c" or content == "complex":
         raise ValueError(f"Complex data not supported: column {name!r} must hold real numbers.")
     if dtype.kind in "mM" or content in _TEMPORAL:

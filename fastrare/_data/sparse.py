@@ -39,13 +39,13 @@ def _values(data: Any) -> np.ndarray:
     if data.dtype.kind == "c":
         raise ValueError("Complex data not supported: X must hold real numbers.")
     _require(data.ndim == 1 and data.dtype.kind in "biuf", "data is not a vector of numbers")
-    return np.require(data, np.float64, "CA")
+    return np.require(data, np.float64, ["C", "A"])
 
 
 def _integers(values: Any, name: str) -> np.ndarray:
     values = np.asarray(values)
     _require(values.ndim == 1 and values.dtype.kind in "iu", f"{name} is not a vector of integers")
-    return np.require(values, np.int32 if values.dtype == np.int32 else np.int64, "CA")
+    return np.require(values, np.int32 if values.dtype == np.int32 else np.int64, ["C", "A"])
 
 
 def _require_below(indices: np.ndarray, size: int, name: str) -> None:

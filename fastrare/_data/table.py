@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .messages import listing, suggestion
 
@@ -13,8 +14,10 @@ from .messages import listing, suggestion
 def is_table(X: Any) -> bool:
     if isinstance(X, np.ndarray):
         return X.dtype.names is not None
+    if isinstance(X, dict):
+        return not sparse.issparse(X)  # The DOK format is a dict.
     # Asked of the type, because a lazy frame computes to answer and a Series has any attribute.
-    return isinstance(X, dict) or hasattr(type(X), "columns")
+    return hasattr(type(X), "columns")
 
 
 class Table:
@@ -31,6 +34,7 @@ class Table:
         self.names = [str(label) for label in labels]
         self.n_rows = len(self._frame)
         self._positions = {name: j for j, name in enumerate(self.names)}
+        self._views: dict[int, pd.Series] = {}
         self._repeated = {name for name, count in Counter(self.names).items() if count > 1}
 
     def require(self, names: Iterable[str], purpose: str) -> None:
@@ -47,11 +51,9 @@ class Table:
         position = self._positions[name]
         if not self._is_pandas:
             return _to_pandas(self._frame[:, position])
-        if self._frame.columns.nlevels == 1 and not self._repeated:
-            label = self._frame.columns[position]
-            if isinstance(label, str):
-                return self._frame[label]  # Several times faster than iloc.
-        return self._frame.iloc[:, position]
+        if position not in self._views:
+            self._views[position] = self._frame.iloc[:, position]
+        return self._views[position]
 
     def as_matrix(self, names: list[str]) -> Any:
         """The frame's own float block or sparse data, if it is exactly these columns."""
@@ -94,13 +96,21 @@ def _to_pandas(series: Any) -> pd.Series:
     import narwhals as nw
 
     dtype = series.dtype
-    if dtype == nw.Enum:
-        return pd.Series(pd.Categorical(series.to_numpy(), categories=dtype.categories))
-    if dtype == nw.Categorical:
-        if series.implementation.is_pyarrow():
-            return series.to_native().to_pandas()
-        # Polars orders a Categorical by its text, not by its dictionary.
-        return pd.Series(pd.Categorical(series.to_numpy()))
+    if dtype == nw.Categorical and series.implementation.is_pyarrow():
+        return series.to_native().to_pandas()
+    if dtype in (nw.String, nw.Categorical, nw.Enum):
+        # Going through codes spares a Python string for every cell.
+        text = series.cast(nw.String)
+        levels = (
+            list(dtype.categories) if dtype == nw.Enum else text.drop_nulls().unique().to_list()
+        )
+        levels = levels if dtype == nw.Enum else sorted(levels)
+        codes = np.full(len(text), -1)
+        if levels:
+            found = text.replace_strict(levels, range(len(levels)), return_dtype=nw.Int64)
+            codes = found.fill_null(-1).to_numpy()
+        column = pd.Series(pd.Categorical.from_codes(codes, levels))
+        return column.astype(object) if dtype == nw.String else column
     if dtype in (nw.Decimal, nw.Int128, nw.UInt128):
         series = series.cast(nw.Float64)
     values = np.fromiter(series.to_list(), object) if dtype.is_nested() else series.to_numpy()

@@ -71,7 +71,7 @@ def _read_numbers(values: Any, name: str, X: Any, n_rows: int) -> np.ndarray:
             f"{name} must be finite, but has {missing:,} missing values (NaN) and {infinite:,} at "
             "infinity. Correct or drop those rows."
         )
-    return np.require(array, requirements="CA")
+    return np.require(array, requirements=["C", "A"])
 
 
 def read_offset(offset: Any, X: Any, n_rows: int) -> np.ndarray | None:
@@ -95,9 +95,10 @@ def read_weights(values: Any, X: Any, y: np.ndarray, classes: np.ndarray) -> np.
         if n_kept == 0:
             raise ValueError("sample_weight is zero in every row. Give both classes some weight.")
         if n_events in (0, n_kept):
+            label = classes.tolist()[0 if n_events else 1]
             raise ValueError(
-                f"sample_weight is zero in every row of class {classes.tolist()[n_events == 0]!r}, "
-                "which leaves only one class. Give both classes some weight."
+                f"sample_weight is zero in every row of class {label!r}, which leaves only one "
+                "class. Give both classes some weight."
             )
     return weights
 

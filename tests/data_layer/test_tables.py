@@ -191,6 +191,14 @@ def test_partitions_are_coded_from_known_levels(formula):
     assert_array_equal(np.vstack(parts), whole.X)
 
 
+def test_known_levels_are_checked_like_text():
+    template = pd.DataFrame({"v": pd.Series([], dtype=object)})
+    with pytest.raises(ValueError, match="numbers stored as text"):
+        Coding.from_levels(template, {"v": ["1,5", "2,5"]})
+    with pytest.raises(ValueError, match="'v' has no known levels"):
+        Coding.from_levels(template, {})
+
+
 def test_many_levels_become_sparse(real_table):
     frame = real_table("nycflights13").iloc[::10]
     X = frame.drop(columns="y")
