@@ -1,6 +1,7 @@
 """What one column holds: numbers, or labels to be coded."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -136,12 +137,13 @@ def check_text_levels(levels: list[Any], name: str, n_rows: int | None) -> None:
             f"Column {name!r} has {len(levels):,} distinct values in {n_rows:,} rows, so it looks "
             f"like an identifier. Drop it. {declare}"
         )
-    known = set(levels)
-    padded = [v for v in levels if isinstance(v, str) and v != v.strip() and v.strip() in known]
+    tidy = {level: " ".join(level.split()) for level in levels if isinstance(level, str)}
+    spellings = Counter(tidy.values())
+    padded = [level for level, text in tidy.items() if level != text and spellings[text] > 1]
     if padded:
         warn(
             f"Column {name!r} has levels that differ from others only by spaces: "
-            f"{listing(padded)}. They are coded apart; strip the text to merge them."
+            f"{listing(padded)}. They are coded apart; tidy the text to merge them."
         )
 
 

@@ -43,6 +43,8 @@ class Table:
         if absent := [name for name in names if name not in self._positions]:
             spare = sorted(set(self.names) - set(names), key=self._positions.__getitem__)
             hint = suggestion(absent[0], spare) if spare else "Add it to X."
+            if len(self.names) == 1 and set(self.names[0]) & set(";\t|"):
+                hint = f"Its only column is {self.names[0]!r}; read the file with the right sep=."
             raise ValueError(f"X has no column {listing(absent, 10)}, needed {purpose}. {hint}")
         if repeated := [name for name in names if name in self._repeated]:
             raise ValueError(f"X has more than one column named {listing(repeated)}. Rename them.")

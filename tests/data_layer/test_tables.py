@@ -91,8 +91,17 @@ def test_identifiers_and_mixed_columns_are_refused_unless_declared():
     assert read_training(frame.astype("category"), Y * 10).X.shape == (40, 39)
     with pytest.raises(ValueError, match="mixes text"):
         read_training(pd.DataFrame({"v": ["a", "b", "c", 1]}), Y)
+
+
+@pytest.mark.parametrize("twin", ["a b ", "a\u00a0b"])
+def test_levels_that_look_alike_get_a_warning(twin):
     with pytest.warns(UserWarning, match="only by spaces"):
-        read_training(pd.DataFrame({"v": ["a", "a ", "b", "b"]}), Y)
+        read_training(pd.DataFrame({"v": ["a b", twin, "c", "c"]}), Y)
+
+
+def test_a_wrong_separator_is_pointed_out():
+    with pytest.raises(ValueError, match="right sep="):
+        read_training(pd.DataFrame({"x;y": ["1;0", "2;1"]}), formula="y ~ x")
 
 
 def test_declared_order_sets_the_reference_and_unused_levels_vanish():
