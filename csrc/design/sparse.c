@@ -1,0 +1,122 @@
+/* Products with CSR rows, read in place. The intercept is not stored. */
+#include "design/tile.h"
+
+typedef struct {
+    const int32_t *column;
+    const double *values; /* NULL if all are 1 */
+    int64_t count;
+} entries;
+
+INLINE entries row_of(const tile *t, int i) {
+    const fr_design *d = t->design;
+    const int64_t start = d->row_start[t->first + i];
+    return (entries){d->column + start, d->values ? (const double *)d->values + start : NULL,
+                     d->row_start[t->first + i + 1] - start};
+}
+
+/* Four sums, so that the loads need not wait for one chain of additions. */
+INLINE real gather(entries row, const real *coefs) {
+    real sums[4] = {0};
+    int64_t e = 0;
+    if (row.values) {
+        for (; e + 4 <= row.count; e += 4) {
+            UNROLL for (int u = 0; u < 4; u++) {
+                sums[u] += (real)row.values[e + u] * coefs[row.column[e + u]];
+            }
+        }
+        for (; e < row.count; e++)
+            sums[0] += (real)row.values[e] * coefs[row.column[e]];
+    } else {
+        for (; e + 4 <= row.count; e += 4) {
+            UNROLL for (int u = 0; u < 4; u++) sums[u] += coefs[row.column[e + u]];
+        }
+        for (; e < row.count; e++)
+            sums[0] += coefs[row.column[e]];
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+INLINE void scatter(entries row, double factor, double *sums) {
+    if (row.values)
+        for (int64_t e = 0; e < row.count; e++)
+            sums[row.column[e]] += factor * row.values[e];
+    else
+        for (int64_t e = 0; e < row.count; e++)
+            sums[row.column[e]] += factor;
+}
+
+static void load(tile *t) {
+    (void)t;
+}
+
+static void dot(tile *t, const real *const *coefs, strip *out, int count) {
+    const int shift = t->design->intercept;
+    for (int q = 0; q < count; q++) {
+        const real intercept = shift ? coefs[q][0] : 0;
+        for (int i = 0; i < t->count; i++)
+            out[q].at[i] = intercept + gather(row_of(t, i), coefs[q] + shift);
+        for (int i = t->count; i < t->vectors * LANES; i++)
+            out[q].at[i] = 0;
+    }
+}
+
+static void accumulate(tile *t, const strip *const *factors, double *const *sums, int count) {
+    const int shift = t->design->intercept;
+    for (int q = 0; q < count; q++) {
+        if (shift)
+            sums[q][0] += sum_strip(factors[q], t->vectors);
+        for (int i = 0; i < t->count; i++)
+            if (factors[q]->at[i] != 0)
+                scatter(row_of(t, i), factors[q]->at[i], sums[q] + shift);
+    }
+}
+
+static void gram(tile *t, const strip *factor, double *matrix, int64_t stride) {
+    const int shift = t->design->intercept;
+    if (shift)
+        matrix[0] += sum_strip(factor, t->vectors);
+    for (int i = 0; i < t->count; i++) {
+        const entries row = row_of(t, i);
+        for (int64_t e = 0; e < row.count && factor->at[i] != 0; e++) {
+            const double weighted = factor->at[i] * (row.values ? row.values[e] : 1);
+            double *out = matrix + (row.column[e] + shift) * stride;
+            if (shift)
+                out[0] += weighted;
+            scatter((entries){row.column, row.values, e + 1}, weighted, out + shift);
+        }
+    }
+}
+
+static void sketch(tile *t, const strip *factor, double *diagonal, double *column) {
+    const int shift = t->design->intercept;
+    if (shift) {
+        const double total = sum_strip(factor, t->vectors);
+        diagonal[0] += total;
+        column[0] += total;
+    }
+    for (int i = 0; i < t->count; i++) {
+        const entries row = row_of(t, i);
+        for (int64_t e = 0; e < row.count; e++) {
+            const double value = row.values ? row.values[e] : 1;
+            column[row.column[e] + shift] += factor->at[i] * value;
+            diagonal[row.column[e] + shift] += factor->at[i] * value * value;
+        }
+    }
+}
+
+static void quadratic(tile *t, const real *lower, strip *out) {
+    const int shift = t->design->intercept;
+    memset(out, 0, sizeof *out);
+    for (int i = 0; i < t->count; i++) {
+        const entries row = row_of(t, i);
+        real sum = shift ? lower[0] : 0;
+        for (int64_t e = 0; e < row.count; e++) {
+            const real *coefs = lower + (int64_t)(row.column[e] + shift) * t->design->n_coefs;
+            const real inner = gather((entries){row.column, row.values, e + 1}, coefs + shift);
+            sum += (row.values ? (real)row.values[e] : 1) * (inner + (shift ? coefs[0] : 0));
+        }
+        out->at[i] = sum;
+    }
+}
+
+const tile_operations KERNEL(sparse) = {load, dot, accumulate, gram, sketch, quadratic};

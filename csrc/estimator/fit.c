@@ -1,0 +1,201 @@
+/* The loop over problems: replicates of a bootstrap, points of a profile, or a single fit. */
+#include <math.h>
+#include <string.h>
+
+#include "estimator/cohort.h"
+#include "objective/pivot.h"
+#include "runtime/control.h"
+#include "solve/cholesky.h"
+
+/* By this size a cohort spends little of its time reading X. */
+#define LARGEST_COHORT 128
+
+typedef struct {
+    const fr_rows *rows;
+    const fr_estimator *estimator;
+    const fr_solver *solver;
+    const fr_problems *problems;
+    fr_control *control;
+    int64_t size, cohort_size;
+    double *reference;
+} plan;
+
+/* The estimator's objective, in the coordinates that the solver works in. */
+typedef struct {
+    fr_likelihood likelihood;
+    fr_pivot pivot;
+    bool pivoted;
+    fr_objective objective;
+} landscape;
+
+static fr_status open_landscape(landscape *l, const plan *p, const fr_cohort *cohort) {
+    const fr_estimator *estimator = p->estimator;
+    const bool free_shape = estimator->model.extra == FR_EXTRA_SHAPE;
+    *l = (landscape){.likelihood = fr_cohort_likelihood(cohort)};
+    const fr_status status = fr_open_likelihood(&l->likelihood, &l->objective);
+    l->objective.bounds = free_shape ? estimator->shape_bounds : NULL;
+    l->pivoted = free_shape && !isnan(estimator->pivot) && p->rows->design.intercept &&
+                 !l->likelihood.matrix_free && !p->problems->constraints;
+    if (!l->pivoted || status != FR_OK)
+        return status;
+    l->pivot = (fr_pivot){l->objective, estimator->pivot, estimator->model.mirrored ? -1 : 1,
+                          fr_new_doubles(2 * p->size * cohort->count)};
+    l->objective = fr_pivoted_objective(&l->pivot);
+    return l->pivot.memory ? FR_OK : FR_NO_MEMORY;
+}
+
+static void close_landscape(landscape *l) {
+    fr_close_likelihood(&l->likelihood);
+    free(l->pivot.memory);
+}
+
+static fr_status optimise(const plan *p, const fr_cohort *cohort, const double *constraints) {
+    const int64_t m = p->size, k = p->rows->design.n_coefs;
+    landscape l;
+    fr_status status = open_landscape(&l, p, cohort);
+    for (int i = 0; i < cohort->count && l.pivoted; i++)
+        fr_to_pivoted(&l.pivot, cohort->optima + i * m);
+    const bool natural = !l.pivoted && !l.likelihood.matrix_free;
+    const fr_batch batch = {cohort->count,
+                            cohort->optima,
+                            constraints,
+                            p->reference,
+                            natural ? cohort->hessians : NULL,
+                            cohort->outcomes};
+    if (status == FR_OK)
+        status = fr_minimize(&l.objective, p->solver, &batch, p->control);
+    for (int i = 0; i < cohort->count; i++) {
+        if (l.pivoted)
+            fr_from_pivoted(&l.pivot, cohort->optima + i * m);
+        memcpy(cohort->estimates + i * (k + 1), cohort->optima + i * m, m * sizeof(double));
+    }
+    close_landscape(&l);
+    return status;
+}
+
+/* A resample that lost all of a rare dummy's rows looks separated, or to Firth infeasible. */
+static fr_status mark_singular(const fr_cohort *cohort, fr_status suspect) {
+    const int k = cohort->rows->design.n_coefs;
+    fr_survey survey;
+    fr_status status = fr_open_survey(&survey, cohort, suspect, (fr_query){.matrix = FR_GRAM});
+    double *factor = fr_new_doubles((int64_t)k * k);
+    if (status == FR_OK)
+        status = factor ? fr_run_survey(&survey, cohort, false) : FR_NO_MEMORY;
+    for (int q = 0; q < survey.count && status == FR_OK; q++)
+        if (!fr_cholesky(survey.queries[q].sums + 1 + k, k, 1e-13, factor, cohort->control))
+            cohort->outcomes[survey.problems[q]].status = FR_SINGULAR;
+    free(factor);
+    fr_close_survey(&survey);
+    return status;
+}
+
+static fr_status fit_cohort(void *context, int64_t index) {
+    const plan *p = context;
+    const fr_problems *problems = p->problems;
+    const int64_t m = p->size, k = p->rows->design.n_coefs, first = index * p->cohort_size;
+    const int count =
+        (int)(problems->count - first < p->cohort_size ? problems->count - first : p->cohort_size);
+    fr_draw draws[LARGEST_COHORT];
+    double event_shares[LARGEST_COHORT];
+    fr_cohort cohort = {p->rows,
+                        p->estimator,
+                        p->solver,
+                        p->control,
+                        count,
+                        draws,
+                        event_shares,
+                        problems->optima + first * m,
+                        problems->estimates + first * (k + 1),
+                        problems->hessians ? problems->hessians + first * m * m : NULL,
+                        problems->outcomes + first};
+    for (int i = 0; i < count; i++) {
+        const double *start = problems->starts + (problems->replicates ? 0 : (first + i) * m);
+        memcpy(cohort.optima + i * m, start, m * sizeof(double));
+        memset(cohort.estimates + i * (k + 1), 0, (k + 1) * sizeof(double));
+        cohort.outcomes[i] = (fr_outcome){.status = FR_OK, .objective = NAN};
+    }
+
+    fr_draw_memory memory;
+    fr_status status = fr_draw_cohort(
+        &cohort, problems->replicates ? problems->replicates + first : NULL, &memory);
+    if (status == FR_OK)
+        status =
+            optimise(p, &cohort, problems->constraints ? problems->constraints + first * m : NULL);
+    if (status == FR_OK && p->reference)
+        status = mark_singular(&cohort, p->estimator->penalty.firth ? FR_INFEASIBLE : FR_SEPARATED);
+    if (status == FR_OK)
+        status = fr_correct(&cohort);
+    free(memory.tables);
+    free(memory.scales);
+    p->control->done += count;
+    return status;
+}
+
+/* Factors the Hessian of the rows as they are, at the replicates' shared start. */
+static fr_status find_reference(plan *p) {
+    const int64_t m = p->size;
+    double *memory = fr_new_doubles(m * m + 3 * m + 1), *cursor = memory, event_share;
+    p->reference = fr_new_doubles(m * m);
+    if (!memory || !p->reference) {
+        free(memory);
+        return FR_NO_MEMORY;
+    }
+    fr_point point = {.want_hessian = true}, *points[] = {&point};
+    point.theta = memcpy(fr_take(&cursor, m), p->problems->starts, m * sizeof(double));
+    point.gradient = fr_take(&cursor, m);
+    point.hessian = fr_take(&cursor, m * m);
+    fr_draw draw;
+    fr_outcome outcome = {.status = FR_OK};
+    fr_cohort cohort = {p->rows,      p->estimator, p->solver, p->control, 1,       &draw,
+                        &event_share, point.theta,  cursor,    NULL,       &outcome};
+    fr_draw_memory draws;
+    landscape l = {0};
+    fr_status status = fr_draw_cohort(&cohort, NULL, &draws);
+    if (status == FR_OK)
+        status = open_landscape(&l, p, &cohort);
+    if (status == FR_OK) {
+        if (l.pivoted)
+            fr_to_pivoted(&l.pivot, point.theta);
+        status = l.objective.evaluate(l.objective.self, points, 1);
+        fr_damped_cholesky(point.hessian, (int)m, l.objective.bounds, p->reference, p->control);
+    }
+    close_landscape(&l);
+    free(draws.scales);
+    free(memory);
+    return status;
+}
+
+/* As large as memory allows, and such that the threads get equal shares. */
+static int64_t choose_cohort_size(const plan *p, int n_threads) {
+    const int64_t m = p->size, count = p->problems->count;
+    if (p->solver->method != FR_CHOLESKY)
+        return 1;
+    int64_t bytes = 8 * (7 * m * m + 40 * m + 7 * (int64_t)p->rows->resampling.n_strata);
+    if (p->problems->replicates && fr_tabulates_draws(p->rows))
+        bytes += 8 * p->rows->design.n_rows;
+    int64_t largest = p->problems->memory / n_threads / bytes;
+    /* On few rows X stays in cache anyway, and small cohorts keep their sums there too. */
+    const int64_t useful = p->rows->design.n_rows > 20000 || p->rows->remote ? LARGEST_COHORT : 16;
+    largest = largest < 1 ? 1 : largest > useful ? useful : largest;
+    const int64_t rounds = (count + n_threads * largest - 1) / (n_threads * largest);
+    return (count + n_threads * rounds - 1) / (n_threads * rounds);
+}
+
+fr_status fr_fit(const fr_rows *rows, const fr_estimator *estimator, const fr_solver *solver,
+                 const fr_problems *problems, fr_control *control) {
+    if (problems->count == 0)
+        return FR_OK;
+    plan p = {rows, estimator, solver, problems, control, 0, 0, NULL};
+    p.size = rows->design.n_coefs + (estimator->model.extra != FR_NO_EXTRA);
+    /* With a single thread here, each pass has all the threads instead. */
+    const int n_threads = rows->remote ? 1 : fr_threads_for(control, problems->count);
+    p.cohort_size = choose_cohort_size(&p, n_threads);
+    fr_status status = FR_OK;
+    if (problems->regular && problems->replicates && solver->method == FR_CHOLESKY)
+        status = find_reference(&p);
+    if (status == FR_OK)
+        status = fr_run_jobs(fit_cohort, &p, (problems->count + p.cohort_size - 1) / p.cohort_size,
+                             n_threads, control);
+    free(p.reference);
+    return status;
+}

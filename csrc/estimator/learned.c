@@ -1,0 +1,111 @@
+/* Zhang and others' learned weights: the coefficients descend the weighted loss while each event's
+ * weight rises by its own loss, until the validation AUROC stops rising. */
+#include <math.h>
+#include <string.h>
+
+#include "runtime/control.h"
+#include "solve/objective.h"
+
+typedef struct {
+    double eta, weight;
+} ranked_event;
+
+static int by_eta(const void *a, const void *b) {
+    const double left = ((const ranked_event *)a)->eta, right = ((const ranked_event *)b)->eta;
+    return (left > right) - (left < right);
+}
+
+/* The weight of the events below `eta`, or with `or_equal` not above it. */
+static double weight_below(const ranked_event *events, int64_t count, double eta, bool or_equal) {
+    int64_t low = 0, high = count;
+    while (low < high) {
+        const int64_t middle = low + (high - low) / 2;
+        if (events[middle].eta < eta || (or_equal && events[middle].eta == eta))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low ? events[low - 1].weight : 0;
+}
+
+/* Sorts only the events, which are few. Ties count half. */
+static double auroc(const fr_rows *rows, const double *eta, ranked_event *events) {
+    const int64_t n = rows->design.n_rows;
+    int64_t count = 0;
+    for (int64_t i = 0; i < n; i++)
+        if (rows->y[i])
+            events[count++] = (ranked_event){eta[i], rows->frequency ? rows->frequency[i] : 1};
+    if (count == 0)
+        return NAN;
+    qsort(events, (size_t)count, sizeof *events, by_eta);
+    for (int64_t e = 1; e < count; e++)
+        events[e].weight += events[e - 1].weight;
+    double wrong = 0, non_events = 0;
+    for (int64_t i = 0; i < n; i++) {
+        if (rows->y[i])
+            continue;
+        const double weight = rows->frequency ? rows->frequency[i] : 1;
+        non_events += weight;
+        wrong += weight / 2 *
+                 (weight_below(events, count, eta[i], false) +
+                  weight_below(events, count, eta[i], true));
+    }
+    return 1 - wrong / (non_events * events[count - 1].weight);
+}
+
+static fr_status descend(fr_rows training, const fr_rows *validation, fr_learning *learning,
+                         double *memory, ranked_event *events, fr_control *control) {
+    const int64_t n = training.design.n_rows;
+    const int k = training.design.n_coefs;
+    const fr_model logit = {.link = FR_LOGIT};
+    const fr_draw plain = {.replicate = FR_NO_REPLICATE, .class_weight = {1, 1}};
+    double *theta = memcpy(fr_take(&memory, k), learning->theta, (size_t)k * sizeof(double));
+    double *weights = fr_take(&memory, n), *sums = fr_take(&memory, k + 1);
+    fr_query gradient = {.theta = theta, .draw = plain, .vector = FR_SCORE, .sums = sums};
+    fr_query score = {.theta = theta, .draw = plain, .sums = sums};
+    const double *eta = gradient.per_row[FR_ROW_ETA] = fr_take(&memory, n);
+    score.per_row[FR_ROW_ETA] = memory;
+    double total = 0;
+    for (int64_t i = 0; i < n; i++) {
+        weights[i] = 1;
+        total += training.frequency ? training.frequency[i] : 1;
+    }
+    training.weight = weights;
+
+    learning->steps = learning->best = 0;
+    for (int step = 0; step < learning->max_iter; step++) {
+        fr_status status = fr_pass(&training, &logit, false, &gradient, 1, control);
+        if (status != FR_OK || isnan(sums[0]))
+            return status != FR_OK ? status : FR_NOT_FINITE;
+        fr_add_scaled(theta, learning->coef_rate / total, sums + 1, k);
+        for (int64_t i = 0; i < n; i++)
+            if (training.y[i])
+                weights[i] +=
+                    learning->weight_rate * (fmax(-eta[i], 0) + log1p(exp(-fabs(eta[i]))));
+        status = fr_pass(validation, &logit, false, &score, 1, control);
+        if (status != FR_OK || isnan(sums[0]))
+            return status != FR_OK ? status : FR_NOT_FINITE;
+        learning->scores[learning->steps++] = auroc(validation, score.per_row[FR_ROW_ETA], events);
+        if (step == 0 || learning->scores[step] > learning->scores[learning->best]) {
+            learning->best = step;
+            memcpy(learning->theta, theta, (size_t)k * sizeof(double));
+            memcpy(learning->row_weights, weights, (size_t)n * sizeof(double));
+        } else if (step - learning->best >= learning->patience) {
+            return FR_OK;
+        }
+    }
+    return FR_MAX_ITER;
+}
+
+fr_status fr_learn_weights(const fr_rows *training, const fr_rows *validation,
+                           fr_learning *learning, fr_control *control) {
+    const int64_t held_out = validation->design.n_rows, k = training->design.n_coefs;
+    double *memory = fr_new_doubles(2 * k + 1 + 2 * training->design.n_rows + held_out);
+    ranked_event *events = calloc((size_t)held_out + 1, sizeof *events);
+    const fr_status status = memory && events
+                                 ? descend(*training, validation, learning, memory, events, control)
+                                 : FR_NO_MEMORY;
+    free(memory);
+    free(events);
+    return status;
+}

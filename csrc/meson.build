@@ -1,0 +1,90 @@
+cc = meson.get_compiler('c')
+core_include = include_directories('.')
+core_dependencies = [
+  cc.find_library('m', required: false),
+  dependency('threads'),
+  dependency('openmp', required: get_option('openmp')),
+]
+
+# Compiled once for each instruction set and precision.
+kernel_sources = files(
+  'design/dense.c',
+  'design/dense_load.c',
+  'design/sparse.c',
+  'link/cauchit.c',
+  'link/gev.c',
+  'link/logit.c',
+  'link/probit.c',
+  'objective/block.c',
+  'objective/terms.c',
+  'objective/workspace.c',
+  'resample/weights.c',
+  'simd/kernels.c',
+)
+
+core_sources = files(
+  'estimator/corrections.c',
+  'estimator/fit.c',
+  'estimator/king_zeng.c',
+  'estimator/learned.c',
+  'estimator/local.c',
+  'estimator/survey.c',
+  'objective/likelihood.c',
+  'objective/pass.c',
+  'objective/penalty.c',
+  'objective/pivot.c',
+  'resample/cohort_draws.c',
+  'resample/schemes.c',
+  'resample/variates.c',
+  'runtime/control.c',
+  'simd/dispatch.c',
+  'solve/cg.c',
+  'solve/cholesky.c',
+  'solve/direction.c',
+  'solve/line_search.c',
+  'solve/metric.c',
+  'solve/newton.c',
+)
+
+# A set's vector size in bytes, and its flags.
+kernel_sets = {'baseline': [16, []]}
+core_args = ['-fno-math-errno']
+if host_machine.cpu_family() == 'x86_64'
+  avx2 = ['-mavx2', '-mfma']
+  avx512 = avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw']
+  kernel_sets += {'avx2': [32, avx2], 'avx512': [64, avx512 + '-mprefer-vector-width=512']}
+endif
+if get_option('wide_test_set')
+  kernel_sets += {'wide': [64, ['-Wno-psabi']]}
+  core_args += '-DFR_WIDE_TEST_SET'
+endif
+
+kernel_libraries = []
+foreach name, set : kernel_sets
+  foreach precision, single : {'f64': 0, 'f32': 1}
+    kernel_libraries += static_library(
+      f'@name@_@precision@',
+      kernel_sources,
+      c_args: core_args + set[1] + [
+        '-ffp-contract=fast',
+        f'-DFR_SET=@name@_@precision@',
+        f'-DFR_SINGLE=@single@',
+        '-DFR_VECTOR_BYTES=@0@'.format(set[0]),
+      ],
+      gnu_symbol_visibility: 'hidden',
+    )
+  endforeach
+endforeach
+
+core = declare_dependency(
+  include_directories: core_include,
+  dependencies: core_dependencies,
+  link_with: static_library(
+    'fastrare_core',
+    core_sources,
+    c_args: core_args,
+    dependencies: core_dependencies,
+    link_whole: kernel_libraries,
+    gnu_symbol_visibility: 'hidden',
+  ),
+)

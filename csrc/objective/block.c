@@ -1,0 +1,211 @@
+/* Turns the rows' terms into the sums that each query asks for. */
+#include "objective/block.h"
+
+#include "resample/counter.h"
+#include "runtime/control.h"
+
+/* Polls for a stop after about this many products of a query and a tile's column. */
+#define WORK_BETWEEN_POLLS 4096
+
+/* The log-likelihood, made NaN by any predictor that is not finite: that is the check of X. */
+static double checked_loglik(const workspace *w, const strip *eta) {
+    vreal total = {0}, poison = {0};
+    for (int v = 0; v < w->tile.vectors; v++) {
+        total += w->terms.loglik.v[v];
+        poison = (vreal)((vbits)poison | (vbits)(eta->v[v] - eta->v[v]));
+    }
+    return sum_lanes(total + poison);
+}
+
+static void add_totals(const fr_task *task, const workspace *w, double *totals) {
+    const strip *parts[3] = {&w->weights.count, &w->weights.outcome[0], &w->weights.outcome[1]};
+    const int32_t *stratum = task->rows->resampling.stratum;
+    for (int part = 0; part < 3 && !stratum; part++)
+        totals[part] += sum_strip(parts[part], w->tile.vectors);
+    for (int i = 0; i < w->tile.count && stratum; i++)
+        for (int part = 0; part < 3; part++)
+            totals[3 * (int64_t)stratum[w->tile.first + i] + part] += parts[part]->at[i];
+}
+
+/* Fills each row's factor of z in the vector sum, and returns the extra parameter's entry. */
+static double vector_factors(const fr_task *task, const fr_query *query, workspace *w,
+                             strip *restrict out) {
+    const row_terms *terms = &w->terms;
+    const int vectors = w->tile.vectors;
+    const bool has_extra = task->model->extra != FR_NO_EXTRA;
+    vreal extra = {0};
+    switch (query->vector) {
+    case FR_SCORE:
+        for (int v = 0; v < vectors; v++)
+            out->v[v] = terms->score.v[v];
+        return has_extra ? sum_strip(&terms->extra_score, vectors) : 0;
+    case FR_PRODUCT:
+        for (int v = 0; v < vectors; v++) {
+            out->v[v] = terms->observed.main.v[v] * w->along.v[v];
+            if (has_extra) {
+                const real step = (real)query->direction[task->rows->design.n_coefs];
+                out->v[v] += terms->observed.cross.v[v] * step;
+                extra +=
+                    terms->observed.cross.v[v] * w->along.v[v] + terms->observed.extra.v[v] * step;
+            }
+        }
+        return sum_lanes(extra);
+    case FR_ADJUSTMENT:
+        for (int v = 0; v < vectors; v++)
+            out->v[v] =
+                w->quadratic.v[v] * ((real)query->adjust[0] * terms->expected.main.v[v] +
+                                     (real)query->adjust[1] * terms->information_slope.v[v]);
+        return 0;
+    default:
+        for (int i = 0; i < vectors * LANES; i++)
+            out->at[i] = (real)sqrt(terms->expected.main.at[i]);
+        KERNEL(flip_signs)(task->rows, &w->tile, query->probe, out);
+        return 0;
+    }
+}
+
+static const second_terms *matrix_factors(const fr_task *task, const fr_query *query,
+                                          workspace *w) {
+    const bool has_extra = task->model->extra != FR_NO_EXTRA;
+    if (query->matrix == FR_EXPECTED)
+        return &w->terms.expected;
+    if (query->matrix == FR_OBSERVED || query->matrix == FR_SKETCH)
+        return &w->terms.observed;
+    second_terms *out = &w->pseudo_terms.expected;
+    for (int v = 0; v < w->tile.vectors; v++) {
+        if (query->matrix == FR_GRAM) {
+            out->main.v[v] = w->weights.outcome[0].v[v] + w->weights.outcome[1].v[v];
+            out->cross.v[v] = out->extra.v[v] = splat(0);
+            continue;
+        }
+        /* A row that stands for c rows holds c scores, each 1 / c of its own. */
+        vreal share = keep(w->weights.count.v[v] > 0, 1 / w->weights.count.v[v]);
+        const vreal score = w->terms.score.v[v];
+        const vreal extra = has_extra ? w->terms.extra_score.v[v] : splat(0);
+        if (query->matrix == FR_SCORE_CUBES) {
+            const real step = has_extra ? (real)query->direction[task->rows->design.n_coefs] : 0;
+            share *= share * (score * w->along.v[v] + extra * step);
+        }
+        out->main.v[v] = share * score * score;
+        out->cross.v[v] = share * score * extra;
+        out->extra.v[v] = share * extra * extra;
+    }
+    return out;
+}
+
+static void add_matrix(const fr_task *task, const fr_query *query, workspace *w, double *matrix) {
+    const bool has_extra = task->model->extra != FR_NO_EXTRA;
+    const int64_t k = task->rows->design.n_coefs, m = k + has_extra;
+    const second_terms *factors = matrix_factors(task, query, w);
+    if (query->matrix == FR_SKETCH) {
+        w->design->sketch(&w->tile, &factors->main, matrix, matrix + m);
+        if (has_extra) {
+            matrix[k] += sum_strip(&factors->extra, w->tile.vectors);
+            matrix[m + k] += sum_strip(&factors->cross, w->tile.vectors);
+        }
+        return;
+    }
+    w->design->gram(&w->tile, &factors->main, matrix, m);
+    if (has_extra) {
+        const strip *cross = &factors->cross;
+        double *last_row = matrix + k * m;
+        w->design->accumulate(&w->tile, &cross, &last_row, 1);
+        last_row[k] += sum_strip(&factors->extra, w->tile.vectors);
+    }
+}
+
+static void write_rows(const fr_query *query, const workspace *w, const strip *eta) {
+    const strip *sources[FR_N_ROW_OUTPUTS] = {
+        [FR_ROW_ETA] = eta,
+        [FR_ROW_LOGLIK] = &w->terms.loglik,
+        [FR_ROW_SCORE] = &w->terms.score,
+        [FR_ROW_CURVATURE] = &w->terms.observed.main,
+        [FR_ROW_INFORMATION] = &w->terms.expected.main,
+        [FR_ROW_INFORMATION_SLOPE] = &w->terms.information_slope,
+        [FR_ROW_EXTRA_SCORE] = &w->terms.extra_score,
+        [FR_ROW_EXTRA_CROSS] = &w->terms.observed.cross,
+        [FR_ROW_EXTRA_CURVATURE] = &w->terms.observed.extra,
+        [FR_ROW_QUADRATIC] = &w->quadratic,
+        [FR_ROW_NON_EVENT_WEIGHT] = &w->weights.outcome[0],
+        [FR_ROW_EVENT_WEIGHT] = &w->weights.outcome[1],
+    };
+    const int count = w->tile.count;
+    for (int output = 0; output < FR_N_ROW_OUTPUTS; output++) {
+        if (!query->per_row[output])
+            continue;
+        double *out = query->per_row[output] + w->tile.first;
+        for (int i = 0; i < count; i++)
+            out[i] = sources[output]->at[i];
+    }
+}
+
+static void sum_group(const fr_task *task, workspace *w, int first, int count, double *all_sums) {
+    const prepared_query *prepared = (const prepared_query *)task->prepared + first;
+    const int k = task->rows->design.n_coefs, m = k + (task->model->extra != FR_NO_EXTRA);
+    const real *coefs[GROUP];
+    /* With its curvatures kept, a product needs X times the direction and no link. */
+    for (int q = 0; q < count; q++)
+        coefs[q] = task->queries[first + q].curvature ? prepared[q].direction : prepared[q].theta;
+    w->design->dot(&w->tile, coefs, w->eta, count);
+
+    const strip *factors[GROUP];
+    double *vector_sums[GROUP];
+    int n_vectors = 0;
+    for (int q = 0; q < count; q++) {
+        const fr_query *query = &task->queries[first + q];
+        double *sums = all_sums + task->sums_start[first + q];
+        if (query->curvature) {
+            fill_strip(&w->tile, query->curvature, 0, &w->factors[q]);
+            for (int v = 0; v < w->tile.vectors; v++)
+                w->factors[q].v[v] *= w->eta[q].v[v];
+        } else {
+            KERNEL(weigh)(task->rows, &w->tile, &w->data, &query->draw, &w->weights);
+            KERNEL(find_terms)(task, first + q, &w->eta[q], w);
+            sums[0] += checked_loglik(w, &w->eta[q]);
+            write_rows(query, w, &w->eta[q]);
+            if (query->matrix != FR_NO_MATRIX)
+                add_matrix(task, query, w, sums + 1 + m);
+            if (query->vector == FR_NO_VECTOR)
+                continue;
+            const double extra = vector_factors(task, query, w, &w->factors[q]);
+            if (m > k)
+                sums[1 + k] += extra;
+        }
+        factors[n_vectors] = &w->factors[q];
+        vector_sums[n_vectors++] = sums + 1;
+    }
+    w->design->accumulate(&w->tile, factors, vector_sums, n_vectors);
+}
+
+void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t last,
+                       double *sums) {
+    workspace *w = memory;
+    tile *t = &w->tile;
+    bool with_keys = false;
+    for (int q = 0; q < task->count; q++)
+        with_keys |= task->queries[q].draw.replicate != FR_NO_REPLICATE;
+    with_keys &= fr_draws_in_vectors(task->rows);
+
+    int64_t work = 0;
+    for (t->first = first; t->first < last; t->first += TILE_ROWS) {
+        t->count = last - t->first < TILE_ROWS ? (int)(last - t->first) : TILE_ROWS;
+        t->vectors = (t->count + 4 * LANES - 1) / (4 * LANES) * 4;
+        KERNEL(load_data)(task->rows, t, with_keys, &w->data);
+        if (task->queries[0].vector == FR_TOTALS) {
+            for (int q = 0; q < task->count; q++) {
+                KERNEL(weigh)(task->rows, t, &w->data, &task->queries[q].draw, &w->weights);
+                add_totals(task, w, sums + task->sums_start[q] + 1);
+            }
+        } else {
+            w->design->load(t);
+            for (int q = 0; q < task->count; q += GROUP)
+                sum_group(task, w, q, task->count - q < GROUP ? task->count - q : GROUP, sums);
+        }
+        work += (int64_t)task->count * (t->design->n_coefs + 1);
+        if (work > WORK_BETWEEN_POLLS) {
+            if (fr_should_stop(task->control))
+                return;
+            work = 0;
+        }
+    }
+}

@@ -1,0 +1,34 @@
+/* The fused loop over one block of rows. See fr_kernels for the contracts. */
+#ifndef FR_BLOCK_H
+#define FR_BLOCK_H
+
+#include "link/link.h"
+#include "resample/weights.h"
+#include "simd/kernels.h"
+
+/* One query's inputs, rounded to the kernel's precision. */
+typedef struct {
+    const real *theta, *direction, *anchor;
+    const real *lower; /* the inverse's lower triangle, doubled off the diagonal */
+} prepared_query;
+
+typedef struct {
+    const tile_operations *design;
+    tile tile;
+    tile_data data;
+    tile_weights weights;
+    row_terms terms, pseudo_terms;
+    strip eta[GROUP], factors[GROUP], quadratic, along;
+    strip columns[];
+} workspace;
+
+void *KERNEL(prepare)(const fr_task *task);
+void *KERNEL(new_workspace)(const fr_task *task);
+void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t last,
+                       double *sums);
+
+/* Fills the workspace's terms, and its quadratic if the query needs one, from its weights and
+ * `eta`, to which it adds the offset. */
+void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w);
+
+#endif

@@ -1,0 +1,113 @@
+/* A pass is a sum over fixed blocks of rows, added in a fixed order. */
+#include <string.h>
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
+#include "runtime/control.h"
+#include "simd/kernels.h"
+
+#define SMALLEST_BLOCK 4096
+
+static int64_t n_parameters(const fr_rows *rows, const fr_model *model) {
+    return rows->design.n_coefs + (model->extra != FR_NO_EXTRA);
+}
+
+int64_t fr_sums_size(const fr_rows *rows, const fr_model *model, const fr_query *query) {
+    const int64_t m = n_parameters(rows, model);
+    if (query->vector == FR_TOTALS)
+        return 1 + 3 * (int64_t)rows->resampling.n_strata;
+    return 1 + m + (query->matrix == FR_NO_MATRIX ? 0 : query->matrix == FR_SKETCH ? 2 * m : m * m);
+}
+
+/* Depends on the rows alone, never on threads or queries. Blocks are fewer where their sums can be
+ * long beside their work. */
+static int64_t block_rows(const fr_rows *rows) {
+    const bool long_sums = rows->design.storage == FR_CSR || rows->resampling.n_strata > 1024;
+    const int64_t most_blocks = long_sums ? 32 : 128;
+    return (rows->design.n_rows / (most_blocks * SMALLEST_BLOCK) + 1) * SMALLEST_BLOCK;
+}
+
+/* Subnormal numbers arise in the far tails, carry nothing and are slow on x86. */
+static void sum_block_flushing(const fr_kernels *kernels, const fr_task *task, void *workspace,
+                               int64_t first, int64_t last, double *sums) {
+#ifdef __x86_64__
+    const unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+#endif
+    kernels->sum_block(task, workspace, first, last, sums);
+#ifdef __x86_64__
+    _mm_setcsr(mode);
+#endif
+}
+
+static void add_block(const fr_task *task, const double *block) {
+    for (int q = 0; q < task->count; q++) {
+        const int64_t start = task->sums_start[q], size = task->sums_start[q + 1] - start;
+        double *restrict sums = task->queries[q].sums;
+        for (int64_t i = 0; i < size; i++)
+            sums[i] += block[start + i];
+    }
+}
+
+static fr_status sum_blocks(const fr_kernels *kernels, const fr_task *task) {
+    const int64_t n = task->rows->design.n_rows, size = block_rows(task->rows);
+    const int64_t n_blocks = (n + size - 1) / size;
+    const size_t bytes = (size_t)task->sums_start[task->count] * sizeof(double);
+    atomic_bool out_of_memory = false;
+    OMP(parallel num_threads(fr_threads_for(task->control, n_blocks))) {
+        void *workspace = kernels->new_workspace(task);
+        double *block = fr_new_aligned(bytes);
+        if (!workspace || !block)
+            out_of_memory = true;
+        OMP(for ordered schedule(static, 1))
+        for (int64_t b = 0; b < n_blocks; b++) {
+            const bool runs = !out_of_memory && !fr_should_stop(task->control);
+            if (runs) {
+                memset(block, 0, bytes);
+                sum_block_flushing(kernels, task, workspace, b * size,
+                                   b + 1 < n_blocks ? (b + 1) * size : n, block);
+            }
+            OMP(ordered) {
+                if (runs)
+                    add_block(task, block);
+            }
+        }
+        free(workspace);
+        free(block);
+    }
+    return out_of_memory ? FR_NO_MEMORY : task->control->stopped ? FR_STOPPED : FR_OK;
+}
+
+static void mirror_lower_triangle(double *matrix, int64_t m) {
+    for (int64_t i = 0; i < m; i++)
+        for (int64_t j = 0; j < i; j++)
+            matrix[j * m + i] = matrix[i * m + j];
+}
+
+fr_status fr_pass(const fr_rows *rows, const fr_model *model, bool rough, const fr_query *queries,
+                  int count, fr_control *control) {
+    if (count == 0)
+        return FR_OK;
+    if (rows->remote)
+        return rows->remote(rows->remote_context, model, rough, queries, count);
+    int64_t *sums_start = calloc((size_t)count + 1, sizeof *sums_start);
+    if (!sums_start)
+        return FR_NO_MEMORY;
+    for (int q = 0; q < count; q++) {
+        const int64_t size = fr_sums_size(rows, model, &queries[q]);
+        sums_start[q + 1] = sums_start[q] + size;
+        memset(queries[q].sums, 0, (size_t)size * sizeof(double));
+    }
+    const fr_kernels *kernels = fr_active_kernels(rough);
+    fr_task task = {rows, model, queries, count, sums_start, NULL, control};
+    task.prepared = kernels->prepare(&task);
+    const fr_status status = task.prepared ? sum_blocks(kernels, &task) : FR_NO_MEMORY;
+    const int64_t m = n_parameters(rows, model);
+    for (int q = 0; q < count; q++)
+        if (queries[q].matrix != FR_NO_MATRIX && queries[q].matrix != FR_SKETCH)
+            mirror_lower_triangle(queries[q].sums + 1 + m, m);
+    free(task.prepared);
+    free(sums_start);
+    return status;
+}

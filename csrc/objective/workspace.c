@@ -1,0 +1,61 @@
+/* The memory of a pass: the queries' coefficients, and each thread's tile. */
+#include "objective/block.h"
+#include "runtime/control.h"
+
+static const real *narrow(const double *values, int count, real **cursor) {
+    if (!values)
+        return NULL;
+    real *out = *cursor;
+    for (int j = 0; j < count; j++)
+        out[j] = (real)values[j];
+    *cursor += count;
+    return out;
+}
+
+static const real *fold_triangle(const double *symmetric, int64_t k, real **cursor) {
+    if (!symmetric)
+        return NULL;
+    real *out = *cursor;
+    for (int64_t i = 0; i < k; i++)
+        for (int64_t j = 0; j < k; j++)
+            out[i * k + j] = (real)(j > i ? 0 : symmetric[i * k + j] * (j < i ? 2 : 1));
+    *cursor += k * k;
+    return out;
+}
+
+void *KERNEL(prepare)(const fr_task *task) {
+    const int k = task->rows->design.n_coefs;
+    size_t reals = 0;
+    for (int q = 0; q < task->count; q++)
+        reals += (size_t)k * (3 + (task->queries[q].inverse ? (size_t)k : 0));
+    prepared_query *prepared = malloc(task->count * sizeof *prepared + reals * sizeof(real));
+    if (!prepared)
+        return NULL;
+    real *cursor = (real *)(prepared + task->count);
+    for (int q = 0; q < task->count; q++) {
+        const fr_query *query = &task->queries[q];
+        prepared[q].theta = narrow(query->theta, k, &cursor);
+        prepared[q].direction = narrow(query->direction, k, &cursor);
+        prepared[q].anchor = narrow(query->anchor, k, &cursor);
+        prepared[q].lower = fold_triangle(query->inverse, k, &cursor);
+    }
+    return prepared;
+}
+
+void *KERNEL(new_workspace)(const fr_task *task) {
+    const fr_design *design = &task->rows->design;
+    const bool dense = design->storage != FR_CSR;
+    const size_t strips = dense ? (size_t)design->n_coefs + SPARE_COLUMNS : 0;
+    workspace *w = fr_new_aligned(sizeof *w + strips * sizeof(strip));
+    if (!w)
+        return NULL;
+    w->design = dense ? &KERNEL(dense) : &KERNEL(sparse);
+    w->tile.design = design;
+    w->tile.columns = w->columns;
+    if (dense) {
+        memset(w->columns + design->n_coefs, 0, SPARE_COLUMNS * sizeof(strip));
+        for (int v = 0; v < STRIP_VECTORS && design->intercept; v++)
+            w->columns[0].v[v] = splat(1);
+    }
+    return w;
+}

@@ -1,0 +1,35 @@
+/* Everything that depends on the processor, behind one table. */
+#ifndef FR_KERNELS_H
+#define FR_KERNELS_H
+
+#include <stddef.h>
+
+#include "fastrare.h"
+
+/* One pass's queries, shared by its threads. */
+typedef struct {
+    const fr_rows *rows;
+    const fr_model *model;
+    const fr_query *queries;
+    int count;
+    const int64_t *sums_start; /* where each query's sums begin in a block's sums */
+    void *prepared;            /* the queries' coefficients in the kernel's precision */
+    fr_control *control;
+} fr_task;
+
+typedef struct {
+    /* Both return memory for free(), or NULL. */
+    void *(*prepare)(const fr_task *task);
+    void *(*new_workspace)(const fr_task *task);
+    /* Adds the terms of rows first to last - 1. Of a matrix, only the lower triangle is right. */
+    void (*sum_block)(const fr_task *task, void *workspace, int64_t first, int64_t last,
+                      double *sums);
+    /* out[j] = sum over i of coefs[i * coef_stride] * matrix[i * stride + j] */
+    void (*mix_rows)(double *out, int length, const double *matrix, int64_t stride,
+                     const double *coefs, int64_t coef_stride, int count);
+    void (*elementary)(fr_function function, const double *x, double *out, int64_t count);
+} fr_kernels;
+
+const fr_kernels *fr_active_kernels(bool rough);
+
+#endif

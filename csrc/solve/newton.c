@@ -1,0 +1,269 @@
+#include <math.h>
+#include <string.h>
+
+#include "runtime/control.h"
+#include "solve/cholesky.h"
+#include "solve/descent.h"
+
+/* A borrowed or old Hessian measures the decrement well if it shrank it this much in one step. */
+#define TRUSTED_CONTRACTION 0.35
+/* Single precision serves a fit until the decrement is expected to fall below this. */
+#define ROUGH_DECREMENT 2e-3
+/* Shares of the reference's curvature: below one single precision fails, below the other the
+ * coefficient is on its way to infinity. */
+#define FAINT_CURVATURE 1e-3
+#define NO_CURVATURE 1e-10
+
+static int64_t hessian_doubles(int size, bool matrix_free) {
+    return (int64_t)size * (matrix_free ? 2 : size);
+}
+
+static void finish(fr_descent *d, fr_status status) {
+    d->outcome->status = status;
+    d->running = false;
+}
+
+static void place_trial(fr_descent *d, double step) {
+    const int m = d->objective->size;
+    const double *bounds = d->objective->bounds;
+    for (int j = 0; j < m; j++)
+        d->trial_theta[j] = d->theta[j] + (step > 0 ? step * d->direction[j] : 0);
+    /* Rounding must not leave the coordinate a hair outside a bound, or inside it. */
+    if (bounds && d->trial_theta[m - 1] < bounds[0] + 1e-14)
+        d->trial_theta[m - 1] = bounds[0];
+    if (bounds && d->trial_theta[m - 1] > bounds[1] - 1e-14)
+        d->trial_theta[m - 1] = bounds[1];
+}
+
+/* Evaluates the current point again, exactly and with its own Hessian. */
+static void look_again(fr_descent *d) {
+    place_trial(d, 0);
+    d->searching = d->may_be_rough = d->trial.rough = false;
+    d->trial.want_hessian = true;
+    d->metric.n_pairs = 0;
+}
+
+/* The smallest ratio of a coefficient's pivot to the reference's. */
+static double curvature_left(const fr_descent *d) {
+    const int64_t m = d->objective->size;
+    double smallest = 1;
+    for (int64_t j = 0; d->batch->reference && j < m - (d->objective->bounds != NULL); j++)
+        smallest = fmin(smallest, d->metric.factor[j * m + j] / d->batch->reference[j * m + j]);
+    return smallest * smallest;
+}
+
+static void take_trial(fr_descent *d) {
+    const int m = d->objective->size;
+    if (d->trial.want_hessian) {
+        fr_metric_factor(&d->metric, d->trial.hessian, d->objective->bounds != NULL, d->control);
+        if (d->objective->exact_hessian)
+            d->metric.n_pairs = 0;
+        if (curvature_left(d) < FAINT_CURVATURE || d->metric.damping > 0)
+            d->may_be_rough = false;
+    }
+    const bool secant_adds = !d->trial.want_hessian || !d->objective->exact_hessian;
+    /* Across a change of precision, the gradient's change may be mostly rounding. */
+    if (d->searching && secant_adds && d->trial.rough == d->is_rough) {
+        double *move = d->scratch, *change = move + m;
+        for (int j = 0; j < m; j++) {
+            move[j] = d->trial_theta[j] - d->theta[j];
+            change[j] = d->trial.gradient[j] - d->gradient[j];
+        }
+        fr_metric_add_pair(&d->metric, move, change);
+    }
+    memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
+    memcpy(d->gradient, d->trial.gradient, (size_t)m * sizeof(double));
+    d->outcome->objective = d->trial.value;
+    d->outcome->iterations += d->searching;
+    d->is_rough = d->trial.rough;
+    d->is_fresh = d->trial.want_hessian;
+}
+
+static bool direction_is_rounding(const fr_descent *d) {
+    for (int j = 0; j < d->objective->size; j++)
+        if (!(fabs(d->direction[j]) <= 1e-14 * (1 + fabs(d->theta[j]))))
+            return false;
+    return d->metric.damping == 0;
+}
+
+/* The last step is taken unseen: it is within the tolerance, and it only adds accuracy. */
+static void converge(fr_descent *d) {
+    const int m = d->objective->size;
+    place_trial(d, fmin(1, fr_longest_step(d)));
+    memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
+    d->outcome->objective -= d->outcome->decrement * d->outcome->decrement / 2;
+    d->outcome->has_hessian = d->is_fresh && !d->is_rough && d->batch->hessians;
+    if (d->outcome->has_hessian)
+        memcpy(d->batch->hessians + (int64_t)d->trial.problem * m * m, d->trial.hessian,
+               (size_t)m * m * sizeof(double));
+    finish(d, FR_OK);
+}
+
+/* `contraction` is the share of the decrement that the last step left, or 1 if that is unknown. */
+static void check_stop(fr_descent *d, double contraction, double value_before) {
+    const fr_solver *solver = d->solver;
+    const fr_outcome *outcome = d->outcome;
+    const double *reference = d->batch->reference;
+    const bool precise = !d->is_rough || (solver->precision == FR_ROUGH && d->may_be_rough);
+    const bool trusted = d->is_fresh || (!solver->verify && contraction < TRUSTED_CONTRACTION);
+    if (solver->method == FR_TRUNCATED_CG) {
+        if (d->searching && fabs(value_before - outcome->objective) <=
+                                solver->deviance_tol * fabs(outcome->objective))
+            finish(d, FR_OK);
+    }
+    if (d->running && precise && trusted &&
+        (outcome->decrement < solver->tol || direction_is_rounding(d))) {
+        if (curvature_left(d) < NO_CURVATURE)
+            finish(d, FR_SEPARATED);
+        else if (!reference ||
+                 fr_cholesky_norm(reference, d->objective->size, d->direction) < solver->tol ||
+                 direction_is_rounding(d))
+            converge(d);
+    }
+    if (d->running && outcome->iterations >= solver->max_iter)
+        finish(d, FR_MAX_ITER);
+}
+
+/* Chooses the next trial's precision and whether it brings a Hessian, from the progress so far. */
+static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) {
+    const fr_solver *solver = d->solver;
+    const double decrement = d->outcome->decrement;
+    /* After a true Newton step the error is squared, so the next ratio is known too. */
+    const double next_ratio = !d->searching                    ? 0.1
+                              : step_was_newton && d->is_fresh ? contraction * contraction
+                                                               : contraction;
+    const double expected = decrement * next_ratio;
+    const double ratio_if_reused = !d->searching ? (d->is_fresh ? 1 : 0) : contraction;
+    const bool last = expected < 3 * solver->tol;
+    d->trial.want_hessian = d->metric.matrix_free || ratio_if_reused >= solver->reuse_below ||
+                            d->metric.damping > 0 || decrement < solver->tol ||
+                            (last && (solver->final_hessian || solver->verify));
+    if (solver->precision == FR_ROUGH_START && expected < fmax(ROUGH_DECREMENT, solver->tol))
+        d->may_be_rough = false;
+    d->trial.rough = d->may_be_rough;
+    fr_begin_line_search(&d->line, d->outcome->objective, -decrement * decrement,
+                         fr_longest_step(d));
+    d->searching = true;
+    place_trial(d, d->line.step);
+}
+
+/* Whether the evaluated trial becomes the current point. If not, sets the next one or finishes. */
+static bool accepts_trial(fr_descent *d) {
+    const fr_point *trial = &d->trial;
+    if (!d->searching) {
+        if (isfinite(trial->value))
+            return true;
+        if (trial->rough)
+            look_again(d);
+        else
+            finish(d, isnan(trial->value) ? FR_NOT_FINITE : FR_INFEASIBLE);
+        return false;
+    }
+    const int m = d->objective->size;
+    const bool rough = trial->rough || d->is_rough;
+    double slope = fr_dot(trial->gradient, d->direction, m);
+    if (d->constraint)
+        slope -= d->outcome->multiplier * fr_dot(d->constraint, d->direction, m);
+    const double noise = (rough ? 1e-6 : 1e-12) * fabs(d->outcome->objective);
+    const fr_verdict verdict = fr_judge_trial(&d->line, trial->value, slope, noise);
+    if (verdict == FR_TAKE_STEP)
+        return true;
+    const bool could_do_better = rough || !d->is_fresh || d->metric.n_pairs > 0;
+    if (could_do_better && (verdict == FR_NO_STEP || d->line.trials >= 6))
+        look_again(d);
+    else if (verdict == FR_NO_STEP)
+        finish(d, curvature_left(d) < NO_CURVATURE ? FR_SEPARATED : FR_STALLED);
+    else
+        place_trial(d, d->line.step);
+    return false;
+}
+
+static fr_status advance(fr_descent *d) {
+    d->outcome->passes++;
+    if (!accepts_trial(d))
+        return FR_OK;
+    const double decrement_before = d->outcome->decrement, value_before = d->outcome->objective;
+    const bool full_step = d->searching && d->line.step == 1;
+    const bool step_was_newton = full_step && d->is_fresh && !d->metric.matrix_free;
+    take_trial(d);
+    const fr_status status = fr_find_direction(d);
+    if (status != FR_OK)
+        return status;
+    if (!isfinite(d->outcome->decrement)) {
+        if (d->is_rough)
+            look_again(d);
+        else
+            finish(d, FR_NOT_FINITE);
+        return FR_OK;
+    }
+    const double contraction = full_step ? fmin(d->outcome->decrement / decrement_before, 1) : 1;
+    /* Rounding may be what holds a rough descent back. */
+    if (d->outcome->decrement < 0.1 && contraction > 0.7 && full_step && d->is_fresh)
+        d->may_be_rough = false;
+    check_stop(d, contraction, value_before);
+    if (d->running)
+        plan_trial(d, contraction, step_was_newton);
+    return FR_OK;
+}
+
+static void begin(fr_descent *d, int problem, double **memory) {
+    const int m = d->objective->size;
+    const fr_batch *batch = d->batch;
+    const bool matrix_free = d->solver->method != FR_CHOLESKY;
+    d->outcome = &batch->outcomes[problem];
+    d->constraint = batch->constraints ? batch->constraints + (int64_t)problem * m : NULL;
+    d->theta = batch->thetas + (int64_t)problem * m;
+    d->gradient = fr_take(memory, m);
+    d->direction = fr_take(memory, m);
+    d->trial_theta = fr_take(memory, m);
+    d->scratch = fr_take(memory, 5 * (int64_t)m);
+    d->last_axis = fr_take(memory, m);
+    d->last_axis[m - 1] = 1;
+    d->may_be_rough = d->solver->precision != FR_EXACT;
+    d->running = d->outcome->status == FR_OK;
+    d->trial = (fr_point){.problem = problem,
+                          .theta = d->trial_theta,
+                          .want_hessian = !batch->reference || d->solver->reuse_below == 0,
+                          .rough = d->may_be_rough};
+    d->trial.gradient = fr_take(memory, m);
+    d->trial.hessian = fr_take(memory, hessian_doubles(m, matrix_free));
+    fr_metric_init(&d->metric, d->objective, matrix_free, memory);
+    if (batch->reference)
+        memcpy(d->metric.factor, batch->reference, (size_t)m * m * sizeof(double));
+    memcpy(d->trial_theta, d->theta, (size_t)m * sizeof(double));
+}
+
+fr_status fr_minimize(const fr_objective *objective, const fr_solver *solver, const fr_batch *batch,
+                      fr_control *control) {
+    const int m = objective->size;
+    const bool matrix_free = solver->method != FR_CHOLESKY;
+    const int64_t doubles =
+        10 * (int64_t)m + hessian_doubles(m, matrix_free) + fr_metric_doubles(m, matrix_free);
+    fr_descent *descents = calloc((size_t)batch->count, sizeof *descents);
+    fr_point **trials = calloc((size_t)batch->count, sizeof *trials);
+    double *memory = fr_new_doubles(batch->count * doubles), *cursor = memory;
+    fr_status status = descents && trials && memory ? FR_OK : FR_NO_MEMORY;
+
+    for (int i = 0; i < batch->count && status == FR_OK; i++) {
+        descents[i] = (fr_descent){
+            .objective = objective, .solver = solver, .batch = batch, .control = control};
+        begin(&descents[i], i, &cursor);
+    }
+    while (status == FR_OK) {
+        int waiting = 0;
+        for (int i = 0; i < batch->count; i++)
+            if (descents[i].running)
+                trials[waiting++] = &descents[i].trial;
+        if (waiting == 0)
+            break;
+        status = objective->evaluate(objective->self, trials, waiting);
+        for (int i = 0; i < waiting && status == FR_OK; i++)
+            status = advance(&descents[trials[i]->problem]);
+        if (control->stopped)
+            status = FR_STOPPED;
+    }
+    free(descents);
+    free(trials);
+    free(memory);
+    return status;
+}

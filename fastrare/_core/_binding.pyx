@@ -1,0 +1,207 @@
+# cython: language_level=3
+"""Checks sizes, allocates outputs, releases the GIL, and turns statuses into exceptions."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcpy, memset
+
+from fastrare_h cimport *
+
+import numpy as np
+
+from . import specs
+
+include "_structs.pxi"
+
+fr_guard_against_fork()
+
+
+cdef c_bool poll(void *context, int64_t done) noexcept with gil:
+    call = <Call>context
+    try:
+        PyErr_CheckSignals()
+        if call.progress is not None:
+            call.progress(done)
+    except BaseException as error:
+        call.error = error
+    return call.error is not None
+
+
+cdef fr_status ask_remote(void *context, const fr_model *model, c_bool rough,
+                          const fr_query *queries, int count) noexcept with gil:
+    call = <Call>context
+    cdef int64_t size, m = call.rows.design.n_coefs + (model.extra != 0)
+    cdef const double[::1] sums
+    cdef int q
+    try:
+        link = specs.Link(specs.LINKS[model.link], model.mirrored, model.shape,
+                          specs.EXTRAS[model.extra])
+        twins = [query_twin(queries + q, &call.rows, m) for q in range(count)]
+        answers = call.remote(link, twins, rough)
+        for q in range(count):
+            size = fr_sums_size(&call.rows, model, queries + q)
+            sums = np.ascontiguousarray(answers[q], np.float64).reshape(size)
+            memcpy(queries[q].sums, &sums[0], size * sizeof(double))
+    except BaseException as error:
+        call.error = error
+        return FR_STOPPED
+    return FR_STOPPED if fr_should_stop(&call.control) else FR_OK
+
+
+def select_kernels(name):
+    if name is None:
+        return fr_select_kernels(NULL)
+    return fr_select_kernels(name.encode())
+
+
+def runnable_kernels():
+    names = []
+    while fr_runnable_kernels(len(names)) != NULL:
+        names.append(fr_runnable_kernels(len(names)).decode())
+    return names
+
+
+def describe():
+    return {
+        "simd": fr_kernel_name().decode(),
+        "openmp": fr_has_openmp(),
+        "compiler": fr_compiler().decode().strip(),
+    }
+
+
+def thread_limit():
+    return fr_thread_limit()
+
+
+def elementary(name, x, bint rough):
+    cdef const double[::1] values = x
+    out = np.empty(values.shape[0])
+    cdef double[::1] results = out
+    if values.shape[0]:
+        fr_elementary(<fr_function>specs.FUNCTIONS.index(name), rough, &values[0], &results[0],
+                      values.shape[0])
+    return out
+
+
+def run_pass(rows, link, queries, int n_threads, bint rough=False):
+    cdef Call call = Call(rows, n_threads)
+    cdef fr_model model = model_of(link)
+    cdef int q, count = len(queries)
+    cdef int64_t size, n = call.rows.design.n_rows
+    cdef int64_t m = call.rows.design.n_coefs + (link.extra is not None)
+    cdef fr_query *asked = <fr_query *>call.zeros(count * sizeof(fr_query))
+    cdef fr_status status = FR_OK
+    cdef float *table
+    outputs = []
+    for q, query in enumerate(queries):
+        call.fill_query(asked + q, query, m)
+        size = fr_sums_size(&call.rows, &model, asked + q)
+        flat, per_row = np.empty(size), {name: np.empty(n) for name in query.per_row}
+        asked[q].sums = call.doubles(flat, size)
+        for name, values in per_row.items():
+            asked[q].per_row[specs.ROW_OUTPUTS.index(name)] = call.doubles(values, n)
+        if per_row and rows.remote is not None:
+            raise ValueError("A remote pass gives sums only.")
+        if rows.resampling.scheme == "pairs" and query.replicate >= 0:
+            asked[q].draw.table = table = <float *>call.zeros(2 * n * sizeof(float))
+            with nogil:
+                status = fr_tabulate_draws(&call.rows, asked[q].draw.replicate, table,
+                                           &call.control)
+            call.check(status)
+        outputs.append((flat, per_row))
+    with nogil:
+        status = fr_pass(&call.rows, &model, rough, asked, count, &call.control)
+    call.check(status)
+
+    answers = []
+    for query, (flat, per_row) in zip(queries, outputs):
+        size = len(flat) - 1 if query.vector == "totals" else m
+        matrix = flat[1 + size:].reshape(-1, max(m, 1))
+        answers.append(specs.Sums(float(flat[0]), flat[1:1 + size], matrix, per_row, flat))
+    return answers
+
+
+cdef collect(optima, estimates, hessians, const fr_outcome *outcomes, int64_t count):
+    cdef int64_t i
+    return specs.Fits(
+        optima,
+        estimates,
+        [specs.STATUSES[outcomes[i].status] for i in range(count)],
+        np.array([outcomes[i].objective for i in range(count)]),
+        np.array([outcomes[i].multiplier for i in range(count)]),
+        np.array([outcomes[i].decrement for i in range(count)]),
+        np.array([outcomes[i].iterations for i in range(count)]),
+        np.array([outcomes[i].passes for i in range(count)]),
+        [hessians[i] if outcomes[i].has_hessian else None for i in range(count)],
+    )
+
+
+def fit(rows, estimator, solver, starts, int n_threads, *, replicates=None, constraints=None,
+        bint regular=False, int64_t memory=1 << 26, bint keep_hessians=False, progress=None):
+    cdef Call call = Call(rows, n_threads, progress)
+    cdef fr_estimator recipe
+    cdef fr_solver settings = solver_of(solver)
+    cdef fr_problems problems
+    cdef fr_status status
+    cdef int64_t k = call.rows.design.n_coefs, m = k + (estimator.link.extra is not None)
+    cdef int64_t count = len(starts if replicates is None else replicates)
+    call.fill_estimator(&recipe, estimator)
+    optima, estimates = np.empty((count, m)), np.empty((count, k + 1))
+    hessians = np.empty((count, m, m)) if keep_hessians else None
+    problems.count, problems.regular, problems.memory = count, regular, memory
+    problems.replicates = <int64_t *>call.borrow(replicates, np.int64, count)
+    problems.starts = call.doubles(starts, count * m if replicates is None else m)
+    problems.constraints = call.doubles(constraints, count * m)
+    problems.optima = call.doubles(optima, count * m)
+    problems.estimates = call.doubles(estimates, count * (k + 1))
+    problems.hessians = call.doubles(hessians, count * m * m)
+    problems.outcomes = <fr_outcome *>call.zeros(count * sizeof(fr_outcome))
+    with nogil:
+        status = fr_fit(&call.rows, &recipe, &settings, &problems, &call.control)
+    call.check(status)
+    return collect(optima, estimates, hessians, problems.outcomes, count)
+
+
+def fit_local(rows, estimator, solver, points, double width, start, int n_threads):
+    cdef Call call = Call(rows, n_threads)
+    cdef fr_estimator recipe
+    cdef fr_solver settings = solver_of(solver)
+    cdef fr_status status
+    cdef int64_t count = len(points), k = call.rows.design.n_coefs
+    if call.rows.design.storage != FR_FLOAT64 or estimator.link.extra is not None:
+        raise ValueError("Local fits need dense float64 rows and no extra parameter.")
+    call.fill_estimator(&recipe, estimator)
+    estimates = np.empty((count, k + 1))
+    cdef const double *at = call.doubles(points, count * call.rows.design.n_columns)
+    cdef const double *first = call.doubles(start, k)
+    cdef double *out = call.doubles(estimates, count * (k + 1))
+    cdef fr_outcome *outcomes = <fr_outcome *>call.zeros(count * sizeof(fr_outcome))
+    with nogil:
+        status = fr_fit_local(&call.rows, &recipe, &settings, at, count, width, first, out,
+                              outcomes, &call.control)
+    call.check(status)
+    return collect(estimates[:, :k], estimates, None, outcomes, count)
+
+
+def learn_weights(training, validation, start, double coef_rate, double weight_rate, int max_iter,
+                  int patience, int n_threads):
+    cdef Call call = Call(training, n_threads)
+    cdef fr_rows held_out
+    cdef fr_learning learning
+    cdef fr_status status
+    cdef int64_t n = call.rows.design.n_rows, k = call.rows.design.n_coefs
+    call.fill_rows(&held_out, validation)
+    if held_out.design.n_coefs != k:
+        raise ValueError("The training and validation rows must have the same columns.")
+    theta, row_weights, scores = np.array(start, np.float64), np.ones(n), np.zeros(max_iter)
+    learning.coef_rate, learning.weight_rate = coef_rate, weight_rate
+    learning.max_iter, learning.patience = max_iter, patience
+    learning.theta = call.doubles(theta, k)
+    learning.row_weights = call.doubles(row_weights, n)
+    learning.scores = call.doubles(scores, max_iter)
+    with nogil:
+        status = fr_learn_weights(&call.rows, &held_out, &learning, &call.control)
+    call.check(status)
+    return specs.Learned(theta, row_weights, scores[:learning.steps], learning.best,
+                         specs.STATUSES[status])
