@@ -1,1 +1,1 @@
-"""What happens between a checked problem and a fitted model."""
+"""From a checked data set to a fit: scaling, starts, the solver, diagnosis and covariance."""

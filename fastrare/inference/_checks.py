@@ -1,13 +1,10 @@
 """Argument checks and warnings for the methods of a bootstrap result."""
 
-import inspect
 import math
 import numbers
-import warnings
-from collections.abc import Sequence
 from typing import Any
 
-from fastrare._warnings import BootstrapWarning
+from fastrare import _warnings
 from fastrare.inference._intervals import METHODS
 
 
@@ -36,11 +33,7 @@ def choose_method(method: Any, scheme: str) -> str:
 
 
 def warn(message: str) -> None:
-    """Give a BootstrapWarning at the line that called into this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("fastrare."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, BootstrapWarning, stacklevel=level)
+    _warnings.warn(message, _warnings.BootstrapWarning)
 
 
 def warn_if_too_few(count: int, tail: float, request: str) -> None:
@@ -59,8 +52,3 @@ def warn_one_sided(what: str) -> None:
         "infinite and percentile bounds are given there. Do not rely on them: look for a column "
         "with few or no events, and try scheme='jeffreys' or more replicates."
     )
-
-
-def listed(names: Sequence[Any]) -> str:
-    shown = ", ".join(map(str, names[:5]))
-    return shown if len(names) <= 5 else f"{shown} and {len(names) - 5} more"

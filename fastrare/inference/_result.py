@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fastrare._pickling import VersionedPickle
+from fastrare._warnings import listed
 from fastrare.inference import _checks as checks
 from fastrare.inference._derived import Stencil, apply, as_outputs, probability_bounds
 from fastrare.inference._intervals import Influence, bounds, quantiles, tails
@@ -42,6 +43,8 @@ class BootstrapResult(VersionedPickle):
 
     `summary` and the repr count both kinds.
     """
+
+    __module__ = "fastrare"
 
     def __init__(
         self,
@@ -170,7 +173,7 @@ class BootstrapResult(VersionedPickle):
                 method, level, sample.estimate, sample.values, sample.converged, a
             )
             if one_sided.any():
-                checks.warn_one_sided(checks.listed(sample.index[sample.live][one_sided]))
+                checks.warn_one_sided(listed(sample.index[sample.live][one_sided]))
         return pd.DataFrame({"lower": sample.series(limits[0]), "upper": sample.series(limits[1])})
 
     def p_values(self) -> pd.Series:
@@ -223,7 +226,7 @@ class BootstrapResult(VersionedPickle):
         scale = sample.deviation if studentize else np.ones(len(tested))
         if (unscaled := tested & ~np.isfinite(scale)).any():
             checks.warn(
-                f"{checks.listed(sample.index[sample.live][unscaled])} cannot be tested, since the "
+                f"{listed(sample.index[sample.live][unscaled])} cannot be tested, since the "
                 "converged replicates give no standard error. See status, or pass studentize=False."
             )
             tested = tested & ~unscaled

@@ -1,0 +1,133 @@
+"""Covariances, in the core's units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.specs import Array, Estimator, Query
+from .problem import Problem
+
+
+def penalty_hessian(problem: Problem, estimator: Estimator, theta: Array) -> Array:
+    scaling, k = problem.scaling, problem.n_coefs
+    hessian = np.zeros((len(theta), len(theta)))
+    if estimator.ridge or estimator.log_f:
+        slopes = np.arange(scaling.intercept, k)
+        odds = np.exp(-np.abs(scaling.unit * theta[:k]))
+        curvature = (estimator.ridge + estimator.log_f * odds / (1 + odds) ** 2) * scaling.unit**2
+        hessian[slopes, slopes] = curvature[slopes]
+    if estimator.intercept_ridge:
+        shifts = scaling.intercept_map
+        hessian[:k, :k] += estimator.intercept_ridge * np.outer(shifts, shifts)
+    return hessian
+
+
+def invert(matrix: Array) -> Array:
+    """A direction with no curvature gets an enormous variance, and leaves the others alone."""
+    if not np.isfinite(matrix).all():
+        return np.full_like(matrix, np.nan)
+    diagonal = np.abs(matrix.diagonal())
+    root = np.sqrt(np.maximum(diagonal, 1e-200 + 1e-100 * diagonal.max()))
+    scales = np.outer(root, root)
+    unit = matrix / scales
+    try:
+        if np.linalg.cholesky(unit).diagonal().min() > 1e-7:
+            inverse = np.linalg.inv(unit)
+            return (inverse + inverse.T) / (2 * scales)
+    except np.linalg.LinAlgError:
+        pass
+    values, vectors = np.linalg.eigh(unit)
+    return (vectors / np.maximum(values, 1e-15)) @ vectors.T / scales
+
+
+def flac_stage(problem: Problem, estimator: Estimator, optimum: Array) -> Estimator:
+    """FLAC's second fit, as an estimator of its own, with the leverages of Firth's optimum."""
+    information = problem.ask(estimator, optimum, matrix="expected").matrix
+    return replace(
+        estimator,
+        link=replace(estimator.link, extra="flac"),
+        firth=False,
+        correction=None,
+        flac_anchor=optimum,
+        flac_inverse=invert(information),
+    )
+
+
+def inverse_information(
+    problem: Problem, estimator: Estimator, theta: Array, information: Array, free: int
+) -> Array:
+    """Of the first `free` parameters, the others being held where they are."""
+    inverse = np.zeros_like(information)
+    hessian = information + penalty_hessian(problem, estimator, theta)
+    inverse[:free, :free] = invert(hessian[:free, :free])
+    return inverse
+
+
+def _score_squares(problem: Problem, estimator: Estimator, queries: Sequence[Query]) -> list[Array]:
+    """The middle of the sandwich, for each query's theta and weights."""
+    link = estimator.link
+    if problem.clusters is None:
+        asked = [replace(query, matrix="score_squares") for query in queries]
+        return [sums.matrix for sums in problem.sums(link, asked)]
+    groups = problem.n_clusters()
+    if groups < 2:
+        raise ValueError("clusters must have at least two groups with positive sample_weight.")
+    return [
+        np.asarray(sum(scores.T @ scores for scores, _ in problem.unit_scores(link, query)))
+        * (groups / (groups - 1))
+        for query in queries
+    ]
+
+
+def covariances(
+    problem: Problem,
+    estimator: Estimator,
+    cov_type: str,
+    queries: Sequence[Query],
+    estimates: Array,
+    shape_identified: bool = True,
+    hessian: Array | None = None,
+) -> list[tuple[Array, Array]]:
+    """The inverse information and the covariance, for each query's optimum and weights.
+
+    FLAC needs the `estimates` too, with its indicator last. `hessian` is the solver's, if one fit's
+    is at hand. A shape on a bound or not identified is held fixed, and gets no variance.
+    """
+    link, k, size = estimator.link, problem.n_coefs, len(queries[0].theta)
+    kind = "observed" if cov_type == "observed" else "expected"
+    is_flac = estimator.correction == "flac"
+    same_kind = link.name == "logit" or (kind == "observed" and not estimator.firth)
+    if hessian is not None and same_kind and not link.extra:
+        breads = [invert(hessian)]
+    else:
+        breads = []
+        asked = [replace(query, matrix=kind) for query in queries]
+        for query, sums in zip(queries, problem.sums(link, asked), strict=True):
+            held = not shape_identified or query.theta[-1] in estimator.shape_bounds
+            free = k if link.extra and held else size
+            plain = replace(estimator, ridge=0.0) if is_flac else estimator
+            breads.append(inverse_information(problem, plain, query.theta, sums.matrix, free))
+    if is_flac:
+        second = [
+            replace(query, theta=theta, matrix=kind, anchor=query.theta, inverse=bread)
+            for query, theta, bread in zip(queries, estimates, breads, strict=True)
+        ]
+        breads = [
+            inverse_information(problem, estimator, theta, sums.matrix, k + 1)[:k, :k]
+            for theta, sums in zip(
+                estimates, problem.sums(replace(link, extra="flac"), second), strict=True
+            )
+        ]
+        # Its pseudo-rows are no observations, so only the real rows' scores vary.
+        queries = [replace(q, theta=theta[:k]) for q, theta in zip(queries, estimates, strict=True)]
+
+    covs = breads
+    if cov_type == "robust":
+        meats = _score_squares(problem, estimator, queries)
+        covs = [bread @ meat @ bread for bread, meat in zip(breads, meats, strict=True)]
+    n = sum(problem.census.observations)
+    shrinkage = (n / (n + k)) ** 2 if estimator.correction == "king-zeng" else 1.0
+    return [(b, shrinkage * (cov + cov.T) / 2) for b, cov in zip(breads, covs, strict=True)]

@@ -1,0 +1,262 @@
+"""One whole fit: leave out aliased columns, find the optimum, check it, and measure it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.specs import Array, Estimator, Solver
+from . import covariance
+from .aliasing import find_aliased
+from .limits import MATRIX_COLUMNS
+from .options import Recipe, choose_cov_type, choose_solver
+from .problem import Problem
+from .ridge_path import tune_ridge, with_ridge
+from .separation import Separation
+from .shape import ShapeSearch, Station, at_shape, estimate_shape, fit_on_grid
+from .starts import descend, loose, null_start, pilot_sample, pilot_start
+
+# Beyond MATRIX_COLUMNS, King and Zeng's Q comes from this many random probes.
+_PROBES = 32
+# In the core's units a variance this large is seen only near separation or collinearity.
+_SUSPECT_VARIANCE = 1e4
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Parameters are in the core's units; an estimated shape comes last."""
+
+    problem: Problem  # without its aliased columns
+    estimator: Estimator  # with the chosen alpha and shape
+    solver: Solver
+    optimum: Array
+    estimate: Array  # the optimum after any correction
+    status: str
+    iterations: int
+    passes: int
+    decrement: float
+    objective: float
+    aliased: Array
+    rivals: list[Station]
+    shape_identified: bool
+    ridge_path: tuple[Array, Array] | None
+    cov_type: str | None
+    flac_indicator: float = 0.0
+    loglik: float = np.nan
+    separation: Separation | None = None
+    bread: Array | None = None  # the inverse of the penalised information
+    cov: Array | None = None
+
+    @property
+    def has_shape(self) -> bool:
+        return self.estimator.link.extra == "shape"
+
+    @property
+    def shape_on_bound(self) -> bool:
+        return self.has_shape and self.optimum[-1] in self.estimator.shape_bounds
+
+    def params(self) -> Array:
+        return self.problem.scaling.to_user(self.estimate, self.has_shape)
+
+    def std_errors(self, cov: Array) -> Array:
+        """Of `params`, from a covariance in the core's units; NaN where there is none."""
+        scaling = self.problem.scaling
+        half = scaling.to_user(cov, self.has_shape)
+        variances = scaling.to_user(half.T, self.has_shape).diagonal()
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+    def separated_params(self) -> Array:
+        """Which of `params` have no finite estimate."""
+        scaling = self.problem.scaling
+        mask = np.zeros(scaling.intercept + len(scaling.centre) + self.has_shape, bool)
+        if self.separation is not None:
+            mask[scaling.intercept + self.separation.columns] = True
+            mask[0] |= self.separation.intercept
+        return mask
+
+    def centred_cov(self) -> Array | None:
+        """The covariance of `params`, but with the intercept at the columns' centres."""
+        if self.cov is None:
+            return None
+        scaling = self.problem.scaling
+        unit = np.append(scaling.unit, np.ones(int(self.has_shape)))
+        size = scaling.intercept + len(scaling.centre) + self.has_shape
+        cov, at = np.zeros((size, size)), scaling.positions(self.has_shape)
+        with np.errstate(over="ignore"):
+            cov[at[:, None], at] = self.cov * unit * unit[:, None]
+        return cov
+
+
+def fit_model(problem: Problem, recipe: Recipe) -> Fit:
+    estimator = recipe.estimator
+    cov_type = choose_cov_type(problem, recipe)
+    solver = choose_solver(problem, recipe)
+    wants_pilot = solver.method != "truncated-cg" and problem.n_coefs <= MATRIX_COLUMNS
+    sample = pilot_sample(problem) if wants_pilot else None
+
+    aliased = np.empty(0, int)
+    if estimator.firth or not recipe.is_penalised:  # a penalty gives aliased columns an optimum
+        aliased = find_aliased(problem, sample)
+    if len(aliased):
+        problem = problem.without(aliased)
+        sample = sample and sample.without(aliased)
+        if problem.n_coefs == 0:
+            raise ValueError("Every column of X is zero and there is no intercept: nothing to fit.")
+    if estimator.correction == "king-zeng" and problem.n_coefs > MATRIX_COLUMNS:
+        estimator = replace(estimator, n_probes=_PROBES)
+
+    path, alpha = None, estimator.ridge
+    if recipe.tune_ridge:
+        path = _tune(problem, sample, estimator, recipe, solver)
+        alpha = float(path[0][np.nanargmin(path[1])])
+    estimator = with_ridge(
+        estimator, alpha, recipe.penalize_intercept and problem.scaling.intercept
+    )
+    search = _optimise(problem, sample, estimator, recipe.grid, solver)
+    fits = search.fits
+    _raise_for_failure(problem, search.estimator, fits.status[0])
+    size = fits.optima.shape[1]
+    fit = Fit(
+        problem=problem,
+        estimator=search.estimator,
+        solver=solver,
+        optimum=fits.optima[0],
+        estimate=fits.estimates[0, :size],
+        status=fits.status[0],
+        iterations=int(fits.iterations[0]),
+        passes=int(fits.passes[0]),
+        decrement=float(fits.decrement[0]),
+        objective=float(fits.objective[0]),
+        aliased=aliased,
+        rivals=search.rivals,
+        shape_identified=search.identified,
+        ridge_path=path,
+        cov_type=cov_type,
+        flac_indicator=float(fits.estimates[0, -1]) if estimator.correction == "flac" else 0.0,
+    )
+    return _measure(
+        fit, fits.hessians[0], can_separate=not (recipe.is_penalised or estimator.firth)
+    )
+
+
+def _tune(
+    problem: Problem, sample: Problem | None, estimator: Estimator, recipe: Recipe, solver: Solver
+) -> tuple[Array, Array]:
+    """An unknown shape is found once, at the alpha that suits the plainest shape, and then held."""
+    path = tune_ridge(problem, estimator, solver, recipe.penalize_intercept)
+    if recipe.grid is None and estimator.link.extra is None:
+        return path
+    first = with_ridge(estimator, float(path[0][np.nanargmin(path[1])]), False)
+    search = _optimise(problem, sample, first, recipe.grid, loose(solver, 0.01, 50))
+    held = at_shape(estimator, search.estimator.link.shape)
+    return tune_ridge(problem, held, solver, recipe.penalize_intercept)
+
+
+def _optimise(
+    problem: Problem,
+    sample: Problem | None,
+    estimator: Estimator,
+    grid: tuple[float, ...] | None,
+    solver: Solver,
+) -> ShapeSearch:
+    if sample is not None and solver.method == "cholesky":
+        solver = replace(solver, precision="rough-start")
+    if grid is not None:
+        return fit_on_grid(problem, estimator, solver, grid)
+    if estimator.link.extra == "shape":
+        return estimate_shape(problem, sample, estimator, solver)
+    if sample is not None:
+        start = pilot_start(sample, estimator, solver)
+    else:
+        start = null_start(problem, estimator)
+    return ShapeSearch(estimator, descend(problem, estimator, solver, start), [], True)
+
+
+def _raise_for_failure(problem: Problem, estimator: Estimator, status: str) -> None:
+    if status == "not_finite":
+        problem.explain_non_finite()
+    if status == "one_class":
+        raise ValueError(
+            "Only one class has positive weight; check sample_weight and class_weight."
+        )
+    if status in ("infeasible", "singular"):
+        raise ValueError(
+            "The information matrix is singular at the start, so Firth's penalty does not exist "
+            "there. Look for nearly collinear columns or an extreme offset."
+            if estimator.firth
+            else "The likelihood is zero at every start tried: the offset puts some row outside "
+            "the link's support. Rescale the offset, add an intercept, or use a shape nearer 0."
+        )
+
+
+def _measure(fit: Fit, hessian: Array | None, can_separate: bool) -> Fit:
+    problem, k = fit.problem, fit.problem.n_coefs
+    if fit.cov_type is not None or (can_separate and k <= MATRIX_COLUMNS):
+        fit = _with_covariance(fit, hessian)
+    if can_separate and _looks_separated(fit):
+        separation = problem.find_separation(fit.estimator, fit.optimum, fit.solver.tol)
+        fit = replace(fit, separation=separation)
+        if separation is not None and fit.estimator.correction == "king-zeng":
+            # The bias of an infinite estimate is infinite, and would wreck the others.
+            plain = replace(fit.estimator, correction=None)
+            estimate = fit.optimum - _prior_shift(fit)
+            fit = _with_covariance(replace(fit, estimator=plain, estimate=estimate), hessian)
+    return replace(fit, loglik=_loglik(fit))
+
+
+def remeasure(fit: Fit) -> Fit:
+    """For a fit whose optimum was moved to where nothing separates."""
+    return replace(_with_covariance(fit, None), loglik=_loglik(fit))
+
+
+def _with_covariance(fit: Fit, hessian: Array | None) -> Fit:
+    [(bread, cov)] = covariance.covariances(
+        fit.problem,
+        fit.estimator,
+        fit.cov_type or "model",
+        [fit.problem.query(fit.estimator, fit.optimum)],
+        np.append(fit.estimate, fit.flac_indicator)[None],
+        fit.shape_identified,
+        # FLAC's leverages leave out the ridge, which the solver's Hessian holds.
+        None if fit.estimator.correction == "flac" else hessian,
+    )
+    return replace(fit, bread=bread, cov=None if fit.cov_type is None else cov)
+
+
+def _looks_separated(fit: Fit) -> bool:
+    """A separating direction has almost no information where the solver stops."""
+    problem, estimator, k = fit.problem, fit.estimator, fit.problem.n_coefs
+    if fit.bread is None:
+        return True
+    weight = problem.typical_weight(estimator)
+    variance = fit.bread.diagonal()[:k].max() * weight
+    if estimator.link.name == "gev" and estimator.link.shape < -0.3:
+        # At such shapes a row keeps its information up to the edge of the support, but its score
+        # still vanishes.
+        fixed = at_shape(estimator, estimator.link.shape)
+        squares = problem.ask(fixed, fit.optimum[:k], matrix="score_squares").matrix
+        variance = max(variance, covariance.invert(squares).diagonal().max() * weight**2)
+    tol = 0.1 if fit.solver.method == "truncated-cg" else fit.solver.tol
+    return fit.status != "converged" or not variance < min(_SUSPECT_VARIANCE, 0.01 / tol**2)
+
+
+def _loglik(fit: Fit) -> float:
+    estimator, problem = fit.estimator, fit.problem
+    penalised = estimator.ridge or estimator.log_f or estimator.firth
+    if not penalised and estimator.correction is None:
+        return -fit.objective
+    return problem.ask(estimator, sample_scale_estimate(fit)).loglik
+
+
+def _prior_shift(fit: Fit) -> Array:
+    shift, tau = np.zeros(len(fit.optimum)), fit.estimator.event_share
+    if fit.estimator.prior_correction and tau > 0:
+        non_events, events = fit.problem.census.weight
+        shift[0] = np.log((1 - tau) / tau * events / non_events)
+    return shift
+
+
+def sample_scale_estimate(fit: Fit) -> Array:
+    """The estimate before any prior correction moved its intercept to the population."""
+    return fit.estimate + _prior_shift(fit)

@@ -1,0 +1,56 @@
+"""The links by their public names, and their values at given linear predictors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .._core import binding, thread_count
+from .._core.specs import Array, Design, Link, Query, Rows
+
+NAMED_LINKS = {
+    "logit": Link("logit"),
+    "probit": Link("probit"),
+    "cloglog": Link("gev", mirrored=True),
+    "loglog": Link("gev"),
+    "cauchit": Link("cauchit"),
+}
+
+
+def empty_design(n_rows: int) -> Design:
+    """No columns at all: the linear predictor is the offset."""
+    nothing = np.empty(0)
+    return Design(n_rows, 0, False, np.empty((n_rows, 0)), nothing, nothing, nothing)
+
+
+def row_terms(link: Link, eta: Array, y: Array | int, *names: str) -> dict[str, Array]:
+    """The named per-row outputs of the core, for unit weights and outcomes `y`."""
+    outcomes = np.full(len(eta), y, np.uint8) if isinstance(y, int) else y
+    rows = Rows(empty_design(len(eta)), outcomes, offset=eta)
+    query = Query(np.full(int(link.extra is not None), link.shape), per_row=names)
+    return binding.run_pass(rows, link, [query], thread_count())[0].per_row
+
+
+def log_probability(link: Link, eta: Array, outcome: int = 1) -> Array:
+    # Adding 0 turns a negative zero into a plain one.
+    return row_terms(replace(link, extra=None), eta, outcome, "loglik")["loglik"] + 0.0
+
+
+def predictor_of(link: Link, probability: float) -> float:
+    """The linear predictor that gives this probability."""
+    if link.name == "logit":
+        return float(special.logit(probability))
+    if link.name == "probit":
+        return float(special.ndtri(probability))
+    if link.name == "cauchit":
+        return -1 / math.tan(math.pi * probability)
+    t = -math.log1p(-probability) if link.mirrored else -math.log(probability)
+    return gev_predictor(link, math.log(t))
+
+
+def gev_predictor(link: Link, log_t: float) -> float:
+    eta = -log_t * float(special.exprel(-link.shape * log_t))
+    return -eta if link.mirrored else eta

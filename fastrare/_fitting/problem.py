@@ -1,0 +1,238 @@
+"""A checked problem: rows in the core's units, and all that a fit may ask of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from .._core import binding
+from .._core.specs import Array, Estimator, Fits, Link, Query, Rows, Solver, Sums
+from .._data import Dataset, raise_for_non_finite
+from .scaling import Scaling, choose_scaling, spread_evenly
+from .separation import Separation, find_separation
+
+_CHUNK_CELLS = 1 << 18
+
+
+class Census(NamedTuple):
+    """Totals for non-events and for events."""
+
+    rows: tuple[float, float]  # with positive weight
+    observations: tuple[float, float]  # that those rows stand for
+    weight: tuple[float, float]
+
+
+def take_census(y: Array, frequency: Array | None, weight: Array | None) -> Census:
+    given = frequency if weight is None else weight
+    if given is None:
+        events = float(np.count_nonzero(y))
+        return Census(*[(len(y) - events, events)] * 3)
+    is_event = y.view(bool)
+    parts = given[~is_event], given[is_event]
+    rows = (float(np.count_nonzero(parts[0])), float(np.count_nonzero(parts[1])))
+    totals = (float(parts[0].sum()), float(parts[1].sum()))
+    return Census(rows, totals if weight is None else rows, totals)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Fitting reaches the rows only through `sums`, `fit` and the methods under "Row access"."""
+
+    X: Any
+    names: list[str]
+    rows: Rows
+    scaling: Scaling
+    census: Census
+    clusters: Array | None
+    n_threads: int
+
+    @classmethod
+    def of(cls, data: Dataset, weight_type: str, n_threads: int) -> Problem:
+        scaling = choose_scaling(data.X, data.coding.intercept, data.sample_weight)
+        if scaling.n_coefs == 0:
+            raise ValueError("The model has no intercept and no column; give it one or the other.")
+        weights = data.sample_weight
+        frequency, weight = (weights, None) if weight_type == "frequency" else (None, weights)
+        rows = Rows(scaling.design(data.X), data.y, frequency, weight, data.offset)
+        census = take_census(data.y, frequency, weight)
+        return cls(data.X, data.coding.names, rows, scaling, census, data.clusters, n_threads)
+
+    @property
+    def n_rows(self) -> int:
+        return self.rows.design.n_rows
+
+    @property
+    def n_coefs(self) -> int:
+        return self.scaling.n_coefs
+
+    @property
+    def is_sparse(self) -> bool:
+        return sparse.issparse(self.X)
+
+    def class_weight(
+        self, estimator: Estimator, totals: Sequence[float] | None = None
+    ) -> tuple[float, float]:
+        """The factors on non-events and events, given their total weights."""
+        tau = estimator.event_share
+        if tau == 0 or estimator.prior_correction:
+            return estimator.class_weight
+        non_events, events = self.census.weight if totals is None else totals
+        return (1 - tau) * (1 + events / non_events), tau * (1 + non_events / events)
+
+    def typical_weight(self, estimator: Estimator) -> float:
+        """What one observation weighs. Curvatures and tolerances scale with it."""
+        factors, census = self.class_weight(estimator), self.census
+        return min(
+            factors[c] * census.weight[c] / max(census.observations[c], census.rows[c])
+            for c in (0, 1)
+        )
+
+    def query(self, estimator: Estimator, theta: Array, **wanted: Any) -> Query:
+        return Query(theta, class_weight=self.class_weight(estimator), **wanted)
+
+    def sums(self, link: Link, queries: Sequence[Query], rough: bool = False) -> list[Sums]:
+        return binding.run_pass(self.rows, link, queries, self.n_threads, rough)
+
+    def ask(self, estimator: Estimator, theta: Array, **wanted: Any) -> Sums:
+        """One query of the rows as the estimator weighs them."""
+        return self.sums(estimator.link, [self.query(estimator, theta, **wanted)])[0]
+
+    def in_core_units(self, estimator: Estimator, solver: Solver) -> tuple[Estimator, Solver]:
+        scaling = self.scaling
+        if estimator.unit is None:
+            estimator = replace(estimator, unit=scaling.unit, intercept_map=scaling.intercept_map)
+        weight = self.typical_weight(estimator)
+        if weight != 1:
+            solver = replace(solver, tol=solver.tol * math.sqrt(weight))
+        return estimator, solver
+
+    def fit(self, estimator: Estimator, solver: Solver, starts: Any, **batch: Any) -> Fits:
+        estimator, solver = self.in_core_units(estimator, solver)
+        return binding.fit(self.rows, estimator, solver, starts, self.n_threads, **batch)
+
+    def with_rows(self, **changes: Any) -> Problem:
+        """The same problem with some fields of `Rows` replaced."""
+        return replace(self, rows=replace(self.rows, **changes))
+
+    # Row access: rows held in partitions override what follows.
+
+    @property
+    def has_sampling_weights(self) -> bool:
+        return self.rows.weight is not None
+
+    @property
+    def given_weights(self) -> Array | None:
+        return self.rows.frequency if self.rows.weight is None else self.rows.weight
+
+    def without(self, columns: Array) -> Problem:
+        """The same rows with these columns of X left out."""
+        scaling = self.scaling.without(columns)
+        return replace(self.with_rows(design=scaling.design(self.X)), scaling=scaling)
+
+    def mean_offset(self) -> float:
+        offset = self.rows.offset
+        return 0.0 if offset is None else float(np.average(offset, weights=self.given_weights))
+
+    def subsample(self, sizes: tuple[int, int]) -> Problem:
+        """So many non-events and events, weighted up to stand for all. It keeps the scaling."""
+        y, weights = self.rows.y, self.given_weights
+        assert y is not None
+        picks = []
+        for outcome, size in enumerate(sizes):
+            if weights is None and self.census.rows[outcome] > 0.75 * len(y):
+                # Listing the common class would cost more than the fit that it starts.
+                rows = spread_evenly(len(y), size)
+                picks.append(rows[y[rows] == outcome])
+            else:
+                pool = np.flatnonzero(
+                    y == outcome if weights is None else (y == outcome) & (weights > 0)
+                )
+                picks.append(pool[spread_evenly(len(pool), size)])
+        if not len(picks[0]) or not len(picks[1]):
+            return self
+        rows = np.concatenate(picks)
+        parts = [np.ones(len(p)) if weights is None else weights[p] for p in picks]
+        frequency = np.concatenate(
+            [w * (self.census.weight[c] / w.sum()) for c, w in enumerate(parts)]
+        )
+        X = (
+            self.X[rows]
+            if self.is_sparse or not self.X.flags.c_contiguous
+            else self.X.take(rows, 0)
+        )
+        offset = None if self.rows.offset is None else self.rows.offset[rows]
+        sample = Rows(self.scaling.design(X), y[rows], frequency, offset=offset)
+        return Problem(X, self.names, sample, self.scaling, self.census, None, self.n_threads)
+
+    def explain_non_finite(self) -> NoReturn:
+        raise_for_non_finite(self.X, self.names)
+        raise ValueError(
+            "The likelihood overflows: X, offset or sample_weight holds values too large to "
+            "square in double precision. Rescale them, or remove the extreme rows."
+        )
+
+    def find_separation(self, estimator: Estimator, theta: Array, tol: float) -> Separation | None:
+        """Settles it exactly, if the fit at `theta` predicts some row almost perfectly."""
+        names = ("loglik", "non_event_weight", "event_weight")
+        terms = self.ask(estimator, theta, per_row=names).per_row
+        weights = terms["non_event_weight"] + terms["event_weight"]
+        suspects = -terms["loglik"] < max(1e-4, min(10 * tol, 0.1)) * weights
+        if not suspects.any():
+            return None
+        assert self.rows.y is not None
+        return find_separation(
+            self.X,
+            self.rows.y,
+            intercept=self.scaling.intercept,
+            active=None if self.given_weights is None else weights > 0,
+            columns=self.scaling.kept,
+            suspects=suspects,
+        )
+
+    def unit_scores(self, link: Link, query: Query) -> Iterator[tuple[Array, Array]]:
+        """Blocks of each independent unit's score vector, with how many units each stands for."""
+        names = ("score", "extra_score") if link.extra else ("score",)
+        terms = self.sums(link, [replace(query, per_row=names)])[0].per_row
+        step = _CHUNK_CELLS // self.n_coefs + 1
+        if self.clusters is None:
+            frequency = self.rows.frequency
+            for first in range(0, self.n_rows, step):
+                rows = slice(first, first + step)
+                scores = self._row_scores(terms, rows)
+                scores = scores.toarray() if self.is_sparse else scores
+                counts = np.ones(len(scores)) if frequency is None else frequency[rows]
+                yield scores / np.where(counts > 0, counts, 1)[:, None], counts
+            return
+        order = np.argsort(self.clusters, kind="stable")
+        carried = None  # the last cluster of a block may go on in the next
+        for first in range(0, self.n_rows, step):
+            members = order[first : first + step]
+            codes = self.clusters[members]
+            starts = np.flatnonzero(np.diff(codes, prepend=-1, append=-1))
+            adder = sparse.csr_array((np.ones(len(codes)), np.arange(len(codes)), starts))
+            scores = adder @ self._row_scores(terms, members)
+            scores = scores.toarray() if self.is_sparse else scores
+            if carried is not None:
+                scores[0] += carried
+            goes_on = first + step < self.n_rows and self.clusters[order[first + step]] == codes[-1]
+            carried, scores = (scores[-1], scores[:-1]) if goes_on else (None, scores)
+            yield scores, np.ones(len(scores))
+
+    def _row_scores(self, terms: dict[str, Array], rows: slice | Array) -> Any:
+        Z = self.scaling.scaled_rows(self.rows.design, rows)
+        scores = Z * terms["score"][rows, None]
+        if "extra_score" not in terms:
+            return scores.tocsr() if self.is_sparse else scores
+        extra = terms["extra_score"][rows, None]
+        if self.is_sparse:
+            return sparse.hstack([scores, sparse.csr_array(extra)], format="csr")
+        return np.hstack([scores, extra])
+
+    def n_clusters(self) -> int:
+        assert self.clusters is not None
+        return int(np.count_nonzero(np.bincount(self.clusters, self.given_weights)))

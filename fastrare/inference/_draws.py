@@ -1,0 +1,110 @@
+"""How replicates reweigh the rows, in a form that outlives X."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import binding, thread_count
+from .._core.specs import Array, Link, Query, Resampling, Rows
+from .._fitting.links import empty_design
+from .._pickling import plain_data
+
+
+@plain_data("draws")
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """A seed, and only those per-row values that the scheme's draws depend on."""
+
+    scheme: str
+    seed: int
+    n_rows: int
+    frequency: Array | None = None
+    weight: Array | None = None
+    cluster: Array | None = None
+    stratum: Array | None = None
+    y: Array | None = None  # this and `pseudo` are for jeffreys
+    pseudo: Array | None = None
+    probability: Array | None = None  # this and `classes` are for parametric
+    classes: Array | None = None
+
+    def resampling(self) -> Resampling:
+        stratum = self.stratum
+        if stratum is None:
+            sizes = np.array([self.n_rows if self.frequency is None else self.frequency.sum()])
+        else:
+            sizes = np.bincount(stratum, self.frequency)
+        pool, pool_start = self._pool(len(sizes)) if self.scheme == "pairs" else (None, None)
+        return Resampling(
+            self.scheme,
+            self.seed,
+            self.cluster,
+            stratum,
+            len(sizes),
+            sizes.astype(np.float64),
+            self.probability,
+            pool,
+            pool_start,
+        )
+
+    def _pool(self, n_strata: int) -> tuple[Array, Array]:
+        """The rows or clusters that carry weight, stratum by stratum."""
+        given = self.frequency if self.weight is None else self.weight
+        units = rows = np.arange(self.n_rows) if given is None else np.flatnonzero(given)
+        if self.cluster is not None:
+            units, first = np.unique(self.cluster[rows], return_index=True)
+            rows = rows[first]
+        if self.stratum is None:
+            return units, np.array([0, len(units)])
+        strata = self.stratum[rows]
+        ends = np.cumsum(np.bincount(strata, minlength=n_strata))
+        return units[np.argsort(strata, kind="stable")], np.r_[0, ends]
+
+    def _outcome_weights(self, b: int, weight: Array | None) -> tuple[Array, Array]:
+        y = np.zeros(self.n_rows, np.uint8) if self.y is None else self.y
+        rows = Rows(
+            empty_design(self.n_rows),
+            y,
+            self.frequency,
+            weight,
+            pseudo=self.pseudo,
+            resampling=self.resampling(),
+        )
+        threads = thread_count()
+        scale = totals_of(rows, [b], threads)[0][0]
+        names = ("non_event_weight", "event_weight")
+        query = Query(np.empty(0), per_row=names, replicate=b, stratum_scale=scale)
+        drawn = binding.run_pass(rows, Link(), [query], threads)[0].per_row
+        return drawn["non_event_weight"], drawn["event_weight"]
+
+    def weights(self, b: int) -> Array:
+        non_events, events = self._outcome_weights(b, self.weight)
+        if self.scheme == "jeffreys":
+            return np.column_stack([non_events, events])
+        return non_events + events
+
+    def response(self, b: int) -> Array:
+        """Labels; or where a row stands for several, its number of events."""
+        events = self._outcome_weights(b, None)[1].astype(np.int64)
+        assert self.classes is not None
+        stands_for_several = self.frequency is not None and self.frequency.max() > 1
+        return events if stands_for_several else self.classes[events]
+
+
+def totals_of(
+    rows: Rows, replicates: Sequence[int], n_threads: int
+) -> list[tuple[Array | None, Array]]:
+    """Each replicate's scale for each stratum, and its total weight of non-events and events."""
+    theta, plan = np.zeros(rows.design.n_coefs), rows.resampling
+    queries = [Query(theta, vector="totals", replicate=b) for b in replicates]
+    answers: list[tuple[Array | None, Array]] = []
+    for sums in binding.run_pass(rows, Link(), queries, n_threads):
+        totals = sums.vector.reshape(-1, 3)
+        if plan.scheme == "frw":
+            scale = plan.stratum_size / np.where(totals[:, 0] > 0, totals[:, 0], np.inf)
+            answers.append((scale, scale @ totals[:, 1:]))
+        else:
+            answers.append((None, totals[:, 1:].sum(axis=0)))
+    return answers

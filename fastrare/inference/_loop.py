@@ -1,0 +1,162 @@
+"""The replicate loop's Python side: its settings, rival starts, and each replicate's errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.specs import Array, Estimator, Fits, Query, Solver
+from .._fitting import covariance
+from .._fitting.fit import Fit
+from .._fitting.shape import at_shape
+from ._draws import totals_of
+
+# A bootstrap's working memory: at least this many bytes, or a quarter of X's.
+_LEAST_MEMORY = 1 << 24
+# Up to this many coefficients, a replicate's own Hessian costs less than the passes that it saves.
+_OWN_HESSIAN_COLUMNS = 8
+_HAS_VALUES = ("converged", "separated", "max_iter", "stalled")
+
+
+class Refits(NamedTuple):
+    """A row a replicate, in the core's units."""
+
+    estimates: Array  # k + 1 columns: the last is the shape, or FLAC's indicator
+    optima: Array
+    objective: Array
+    status: Array
+    passes: Array
+
+
+@dataclass(frozen=True)
+class ReplicateLoop:
+    fit: Fit  # whose rows carry the resampling plan
+    solver: Solver
+
+    @classmethod
+    def of(cls, fit: Fit, tol: float) -> ReplicateLoop:
+        solver, problem = fit.solver, fit.problem
+        if solver.method == "truncated-cg":
+            return cls(fit, solver)
+        solver = replace(
+            solver,
+            tol=tol,
+            precision="rough" if _single_precision_serves(fit, tol) else "exact",
+            reuse_below=0.0 if problem.n_coefs <= _OWN_HESSIAN_COLUMNS else 0.35,
+            final_hessian=False,
+            # Only these schemes can lose a column's rows or its events, which a Hessian reveals.
+            verify=problem.rows.resampling.scheme in ("pairs", "parametric"),
+        )
+        return cls(fit, solver)
+
+    @property
+    def n_starts(self) -> int:
+        return 1 + len(self.fit.rivals)
+
+    def run(self, replicates: Array, progress: Callable[[int], object] | None = None) -> Refits:
+        """Each replicate keeps the best of its fits from the full fit and from its rival shapes.
+
+        `progress` is told how many fits are done, of `n_starts` for each replicate.
+        """
+        fit = self.fit
+        best = self._from(fit.estimator, fit.optimum, replicates, progress, 0)
+        # Descents into the same peak differ by rounding, which must not choose between them.
+        margin = 1e-6 * np.abs(fit.objective) * (self.solver.precision == "rough") + 1e-6
+        for number, rival in enumerate(fit.rivals, 1):
+            estimator = at_shape(fit.estimator, rival.shape, fit.has_shape)
+            start = np.r_[rival.theta, rival.shape] if fit.has_shape else rival.theta
+            other = self._from(estimator, start, replicates, progress, number * len(replicates))
+            rescues = (other.status == "converged") & (best.status != "converged")
+            lead = np.where(rescues, -margin, margin)
+            wins = other.objective + lead < np.nan_to_num(best.objective, nan=np.inf)
+            for kept, found in zip(best, other, strict=True):
+                kept[wins] = found[wins]
+        return best
+
+    def _from(
+        self,
+        estimator: Estimator,
+        start: Array,
+        replicates: Array,
+        progress: Callable[[int], object] | None,
+        done_before: int,
+    ) -> Refits:
+        fit, problem = self.fit, self.fit.problem
+        X = problem.rows.design.values
+        size = 0 if X is None else X.data.nbytes if problem.is_sparse else X.nbytes
+        fits = problem.fit(
+            estimator,
+            self.solver,
+            start,
+            replicates=replicates,
+            regular=fit.separation is None,
+            memory=max(_LEAST_MEMORY, size // 4),
+            progress=None if progress is None else lambda done: progress(done_before + done),
+        )
+        return self._read(fits, estimator)
+
+    def _read(self, fits: Fits, estimator: Estimator) -> Refits:
+        status = np.array(fits.status, dtype=object)
+        status[np.isin(status, ("infeasible", "not_finite"))] = "failed"
+        has_values = np.isin(status, _HAS_VALUES)
+        if self.fit.separation is not None:  # no reweighting can undo it
+            status[has_values] = "separated"
+        if estimator.link.name == "gev" and estimator.link.extra is None:
+            fits.estimates[:, -1] = estimator.link.shape
+        fits.estimates[~has_values] = fits.objective[~has_values] = np.nan
+        return Refits(fits.estimates, fits.optima, fits.objective, status, fits.passes)
+
+    def std_errors(self, replicates: Array, refits: Refits) -> Array:
+        """What a refit of each converged replicate would report, in the user's units."""
+        fit, problem = self.fit, self.fit.problem
+        errors = np.full((len(replicates), len(fit.params())), np.nan)
+        usable = np.flatnonzero(refits.status == "converged")
+        # Replicates share a pass unless each needs its own table of draws or its own link.
+        alone = problem.rows.resampling.scheme == "pairs" or (fit.rivals and not fit.has_shape)
+        step = 1 if alone else max(1, min(64, _LEAST_MEMORY // (32 * problem.n_coefs**2)))
+        for first in range(0, len(usable), step):
+            batch = usable[first : first + step]
+            covs = self._covariances(
+                replicates[batch], refits.optima[batch], refits.estimates[batch]
+            )
+            errors[batch] = [fit.std_errors(cov) for cov in covs]
+        return errors
+
+    def _covariances(self, replicates: Array, optima: Array, estimates: Array) -> list[Array]:
+        fit, problem, estimator = self.fit, self.fit.problem, self.fit.estimator
+        if fit.rivals and not fit.has_shape:
+            estimator = at_shape(estimator, estimates[0, -1])
+        queries = [
+            Query(
+                theta,
+                class_weight=problem.class_weight(estimator, totals.tolist()),
+                replicate=b,
+                stratum_scale=scale,
+            )
+            for b, theta, (scale, totals) in zip(
+                replicates.tolist(),
+                optima,
+                totals_of(problem.rows, replicates.tolist(), problem.n_threads),
+                strict=True,
+            )
+        ]
+        cov_type = fit.cov_type or "model"
+        found = covariance.covariances(
+            problem, estimator, cov_type, queries, estimates, fit.shape_identified
+        )
+        return [cov for _, cov in found]
+
+
+def _single_precision_serves(fit: Fit, tol: float) -> bool:
+    """Whether rounding X and the coefficients to 24 bits stays far below the tolerance."""
+    if fit.bread is None or fit.separation is not None or fit.solver.method != "cholesky":
+        return False
+    k = fit.problem.n_coefs
+    bread = fit.bread[:k, :k] * fit.problem.typical_weight(fit.estimator)
+    curvature = covariance.invert(bread).diagonal()
+    inflation = (curvature * bread.diagonal()).max()
+    reach = np.sqrt(curvature @ (1 + fit.optimum[:k] ** 2) + inflation * k)
+    return bool(inflation < 1e4 and 2.0**-24 * reach < tol / 10)

@@ -1,0 +1,138 @@
+"""What a user must be told about a fit. Notices are kept as plain text, for `summary`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._fitting.fit import Fit, sample_scale_estimate
+from .._warnings import CollinearityWarning, SeparationWarning, ShapeWarning, listed, warn
+
+Notice = tuple[str, str]  # the warning's class name, and its message
+
+_CATEGORIES = {
+    category.__name__: category
+    for category in (
+        CollinearityWarning,
+        ConvergenceWarning,
+        SeparationWarning,
+        ShapeWarning,
+        UserWarning,
+    )
+}
+
+
+def warn_of(notices: Iterable[Notice]) -> None:
+    for category, message in notices:
+        warn(message, _CATEGORIES[category])
+
+
+def notices_for(fit: Fit) -> list[Notice]:
+    return [
+        (category.__name__, message)
+        for category, messages in (
+            (CollinearityWarning, _aliasing(fit)),
+            (SeparationWarning, _separation(fit)),
+            (ShapeWarning, _shape(fit)),
+            (ConvergenceWarning, _convergence(fit)),
+            (UserWarning, _bias_correction(fit)),
+        )
+        for message in messages
+    ]
+
+
+def _columns(fit: Fit, positions: Iterable[int]) -> str:
+    return listed([fit.problem.names[j] for j in positions], most=30)
+
+
+def _aliasing(fit: Fit) -> Iterator[str]:
+    if len(fit.aliased):
+        yield (
+            "Left out of the model for being constant or a linear combination of earlier columns: "
+            f"{_columns(fit, fit.aliased)}. Their rows in summary() are NaN."
+        )
+
+
+def _separation(fit: Fit) -> Iterator[str]:
+    found = fit.separation
+    if found is None:
+        return
+    others = np.setdiff1d(found.columns, found.culprits)
+    affected = (
+        "No coefficient has a finite estimate, and summary() shows NaN."
+        if found.complete
+        else "Their coefficients have no finite estimate, and summary() shows NaN for them"
+        + (f" and for {_columns(fit, others)}." if len(others) else ".")
+    )
+    yield (
+        f"{'Complete' if found.complete else 'Quasi-complete'} separation: the outcome of "
+        f"{np.count_nonzero(found.rows):,} rows is predicted perfectly by "
+        f"{_columns(fit, found.culprits)}. {affected} Prediction still works. For finite "
+        "estimates use Firth's penalty (FirthLogit, or firth=True) or a log-F prior (LogFLogit)."
+    )
+
+
+def _shape(fit: Fit) -> Iterator[str]:
+    if fit.estimator.link.name != "gev":
+        return
+    shape = fit.optimum[-1] if fit.has_shape else fit.estimator.link.shape
+    held = "Standard errors treat it as fixed there"
+    faults = []
+    if not fit.shape_identified:
+        faults.append(
+            "The GEV shape is not identified: every value within shape_bounds fits about as well "
+            f"as {shape:.3g}. {held}; consider a fixed shape, such as shape=0."
+        )
+    elif fit.shape_on_bound:
+        faults.append(
+            f"The GEV shape is on its bound, {shape:.3g}: the likelihood is still rising there. "
+            f"{held}. Widen shape_bounds, fix the shape, or try "
+            f"mirrored={not fit.estimator.link.mirrored}."
+        )
+    if shape <= -0.5:
+        faults.append(
+            f"The GEV shape, {shape:.3g}, is at most -0.5, where the usual theory of standard "
+            "errors and tests is not assured."
+        )
+    if faults:
+        yield " ".join(faults)
+
+
+def _convergence(fit: Fit) -> Iterator[str]:
+    # Separation is the cause, and has been named; but not of a very low max_iter.
+    if fit.status == "converged" or (fit.separation is not None and fit.decrement < 0.01):
+        return
+    gap = f"about {fit.decrement:.2g} standard errors from the optimum"
+    if fit.status == "max_iter":
+        yield f"The fit did not converge in max_iter={fit.solver.max_iter} steps, {gap}. Raise it."
+    else:
+        yield (
+            f"The fit did not converge: no step improves it, {gap}. Look for nearly collinear "
+            "columns or extreme values, or raise tol."
+        )
+
+
+def _bias_correction(fit: Fit) -> Iterator[str]:
+    """It is the first term of a series, which holds only while it is small beside the error."""
+    if fit.estimator.correction != "king-zeng" or fit.status != "converged":
+        return
+    first = int(fit.problem.scaling.intercept)
+    bias = fit.optimum - sample_scale_estimate(fit)
+    if fit.cov is not None:
+        sizes = np.abs(bias) / np.sqrt(fit.cov.diagonal())
+        large = np.flatnonzero(sizes[first:] > 1)
+        if not sizes.max() > 1:
+            return
+        what = _columns(fit, fit.problem.scaling.kept[large]) or "the intercept"
+        fault = f"moves {what} by up to {sizes.max():.1f} standard errors"
+    else:
+        before = fit.problem.ask(fit.estimator, fit.optimum).loglik
+        if not before - fit.loglik > 0.25 * abs(before):
+            return
+        fault = f"lowers the log-likelihood from {before:.6g} to {fit.loglik:.6g}"
+    yield (
+        f"The bias correction {fault}, and is too large to be trusted. There are too few events "
+        "for this many columns: raise alpha, set bias_correction=False, or use FirthLogit."
+    )
