@@ -1,6 +1,6 @@
 """Arrays, frames, formulas, labels and weights become one checked problem."""
 
-from .arrays import raise_for_non_finite
+from .arrays import is_partitioned, raise_for_non_finite
 from .coding import Coding
 from .dataset import Dataset, read_training
 from .labels import read_labels
@@ -10,6 +10,7 @@ from .vectors import read_groups, read_offset
 __all__ = [
     "Coding",
     "Dataset",
+    "is_partitioned",
     "raise_for_non_finite",
     "read_groups",
     "read_labels",

@@ -13,6 +13,21 @@ from .sparse import read_sparse
 _CHUNK_CELLS = 1 << 20
 
 
+def is_partitioned(values: Any) -> bool:
+    """Whether it is a Dask collection, without importing Dask."""
+    return type(values).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def refuse_partitions(values: Any, name: str) -> None:
+    """NumPy would gather all the rows in silence."""
+    if is_partitioned(values):
+        raise TypeError(
+            f"{name} is a Dask collection, which is not supported here. Partitions work where X "
+            "is one too, in the likelihood estimators, bootstrap, bootstrap_test and profile. If "
+            f"the rows fit in memory, pass {name}.compute()."
+        )
+
+
 def read_matrix(X: Any, names: Sequence[str] | None = None) -> Any:
     """A float ndarray, not scanned for NaN, or a canonical and finite CSR array."""
     if type(X) is not np.ndarray and sparse.issparse(X):
@@ -29,6 +44,7 @@ def read_matrix(X: Any, names: Sequence[str] | None = None) -> Any:
 
 def as_array(values: Any, name: str) -> np.ndarray:
     """Any array-like as an ndarray, with masked cells as missing values."""
+    refuse_partitions(values, name)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         array = np.array(values.data, dtype=np.float64 if values.dtype.kind in "biuf" else object)
         array[np.ma.getmaskarray(values)] = np.nan

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .arrays import refuse_partitions
 from .messages import listing, suggestion
 
 
@@ -24,6 +25,7 @@ class Table:
     """A pandas, Polars or PyArrow table, a dict of columns or a structured array."""
 
     def __init__(self, X: Any, names: Sequence[str] | None = None) -> None:
+        refuse_partitions(X, "X")
         if isinstance(X, np.ma.MaskedArray):
             X = {name: X[name] for name in X.dtype.names or ()}
         frame = pd.DataFrame(X) if isinstance(X, dict | np.ndarray) else X

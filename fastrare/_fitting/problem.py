@@ -169,6 +169,12 @@ class Problem:
         sample = Rows(self.scaling.design(X), y[rows], frequency, offset=offset)
         return Problem(X, self.names, sample, self.scaling, self.census, None, self.n_threads)
 
+    def with_leverage_counts(self, estimator: Estimator, theta: Array, inverse: Array) -> Problem:
+        """With h/2 more of each outcome in each row, h being its leverage at `theta`."""
+        names = ("information", "quadratic")
+        terms = self.ask(estimator, theta, inverse=inverse, per_row=names).per_row
+        return self.with_rows(pseudo=np.abs(terms["information"] * terms["quadratic"]) / 2)
+
     def explain_non_finite(self) -> NoReturn:
         raise_for_non_finite(self.X, self.names)
         raise ValueError(

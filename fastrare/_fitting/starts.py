@@ -17,13 +17,18 @@ _PILOT_RIDGE = 0.05
 
 
 def pilot_sample(problem: Problem) -> Problem | None:
+    sizes = pilot_sizes(problem)
+    return None if sizes is None else problem.subsample(sizes)
+
+
+def pilot_sizes(problem: Problem) -> tuple[int, int] | None:
     """The rarer class and a few times as many of the other, if that is far fewer than all."""
     rows = problem.census.rows
     rare = int(min(*rows, max(10_000, 30 * problem.n_coefs)))
     common = max(3 * rare, 8_000, 40 * problem.n_coefs)
     if 5 * (rare + common) > sum(rows):
         return None
-    return problem.subsample((common, rare) if rows[1] <= rows[0] else (rare, common))
+    return (common, rare) if rows[1] <= rows[0] else (rare, common)
 
 
 def null_start(problem: Problem, estimator: Estimator) -> Array:

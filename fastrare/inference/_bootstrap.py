@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from .. import _arguments as check
 from .._core.specs import SCHEMES, Array
-from .._data import read_groups
+from .._data import is_partitioned, read_groups
 from .._fitting.fit import Fit
 from .._fitting.limits import require_memory
 from .._warnings import BootstrapWarning, listed, warn
@@ -75,7 +75,8 @@ def bootstrap(
     progress : bool or "auto", default "auto"
         Show a progress bar; "auto" shows one after two seconds.
     client : distributed.Client, optional
-        Spread the replicates over its workers.
+        Spread the replicates over its workers. If X is a Dask collection, its partitions are
+        spread instead.
 
     Returns
     -------
@@ -88,8 +89,17 @@ def bootstrap(
     if not (isinstance(progress, str) and progress == "auto"):
         check.flag('progress, unless "auto",', progress)
     seed = check.seed(random_state)
+    in_memory = not is_partitioned(X)
+    if scheme == "pairs" and not in_memory:
+        raise ValueError(
+            'scheme="pairs" is not supported on Dask partitions, because it draws from all the '
+            'rows at once. Use scheme="frw".'
+        )
+    if client is not None:
+        from .._distributed import SpreadLoop, using
 
-    fitted, fit = fit_clone(model, X, y, sample_weight, offset, clusters, n_threads)
+    with nullcontext() if client is None else using(client):
+        fitted, fit = fit_clone(model, X, y, sample_weight, offset, clusters, n_threads)
     size = len(fit.params())
     require_memory(
         4.0 * n_replicates * (size + 8),
@@ -98,14 +108,16 @@ def bootstrap(
     )
     if std_errors and fit.cov is None:
         raise ValueError('std_errors=True needs a covariance: give the model cov_type="model".')
-    codes = None if strata is None else read_groups(strata, "strata", X)
+    codes = read_groups(strata, "strata", X) if strata is not None and in_memory else strata
     fit, draws = prepare(fitted, fit, scheme, seed, codes)
     if scheme in ("frw", "pairs"):
         _warn_of_thin_dummies(fit, scheme)
 
     loop, numbers = ReplicateLoop.of(fit, tol), np.arange(n_replicates)
+    spreads = client is not None and in_memory
+    runner = SpreadLoop(loop, client, fitted.n_threads) if spreads else loop
     with progress_bar(progress, n_replicates, loop.n_starts) as report:
-        refits = loop.run(numbers, report)
+        refits = runner.run(numbers, report)
     warn_of_failures(refits.status, "See `status`; summary() counts them.")
 
     names = fitted._param_names()
@@ -115,7 +127,7 @@ def bootstrap(
     if std_errors:
         assert fit.cov is not None
         own_errors = pd.Series(fit.std_errors(fit.cov), names)
-        replicate_errors = pd.DataFrame(loop.std_errors(numbers, refits), index, names)
+        replicate_errors = pd.DataFrame(runner.std_errors(numbers, refits), index, names)
     return BootstrapResult(
         estimate=fitted.params_,
         replicates=pd.DataFrame(values, index, names),

@@ -103,7 +103,7 @@ class BootstrapResult(VersionedPickle):
             A weight a row; under ``"jeffreys"`` two columns, the non-event's first.
         """
         b = self._replicate_number(b)
-        return self._draws.weights(b)
+        return self._kept_draws().weights(b)
 
     def response(self, b: int) -> np.ndarray:
         """Make a parametric replicate's simulated outcomes again.
@@ -124,7 +124,7 @@ class BootstrapResult(VersionedPickle):
                 "outcomes. Use weights(b)."
             )
         b = self._replicate_number(b)
-        return self._draws.response(b)
+        return self._kept_draws().response(b)
 
     def conf_int(self, level: float = 0.95, method: str = "auto") -> pd.DataFrame:
         """Equal-tailed confidence intervals.
@@ -370,6 +370,14 @@ class BootstrapResult(VersionedPickle):
             "status": self._counts(),
         }
         return table
+
+    def _kept_draws(self) -> Any:
+        if self._draws is None:
+            raise ValueError(
+                "The draws of rows in Dask partitions are not saved with the result. Run "
+                "bootstrap() again with the same random_state."
+            )
+        return self._draws
 
     def _sample(self) -> Replicates:
         return Replicates(self.estimate, self.replicates, self.status)

@@ -24,6 +24,10 @@ def plan_draws(
 ) -> tuple[Fit, Draws]:
     """The fit that the replicates centre on, with its rows ready to be redrawn, and the draws."""
     problem, rows = fit.problem, fit.problem.rows
+    if rows.remote is not None:
+        from .._distributed import plan_partitioned_draws
+
+        return plan_partitioned_draws(fit, scheme, seed, strata, classes, by_outcome)
     if scheme in ("pairs", "parametric"):
         _require_whole_counts(rows.frequency, scheme)
     if scheme == "parametric" and problem.clusters is not None:
@@ -111,9 +115,7 @@ def jeffreys_centre(fit: Fit) -> Fit:
         fixed = at_shape(for_leverage, theta[-1]) if fit.has_shape else for_leverage
         information = plain.ask(fixed, theta[:k], matrix="expected").matrix
         inverse = covariance.inverse_information(plain, fixed, theta[:k], information, k)
-        names = ("information", "quadratic")
-        terms = plain.ask(fixed, theta[:k], inverse=inverse, per_row=names).per_row
-        problem = plain.with_rows(pseudo=np.abs(terms["information"] * terms["quadratic"]) / 2)
+        problem = plain.with_leverage_counts(fixed, theta[:k].copy(), inverse)
         if fit.has_shape and step == 0:  # the shape cannot move until the slopes have
             start = feasible_start(problem, fixed, theta[:k])
             theta[:k] = descend(problem, fixed, solver, start).optima[0]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,27 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _arguments as check
 from .._core import binding, thread_count
 from .._core.specs import Array, Link, Query, Rows
-from .._data import Dataset, raise_for_non_finite, read_offset
+from .._data import Dataset, is_partitioned, raise_for_non_finite, read_offset
 from .._fitting.links import log_probability
 from .._fitting.scaling import Scaling
 from .._pickling import VersionedPickle
 
 # Stands for infinite log-odds: exp() of minus this is 0, as the probability is.
 _CERTAIN_LOG_ODDS = 1e4
+
+
+def _lazy_on_partitions(method: Callable[..., Array]) -> Callable[..., Any]:
+    """For a Dask collection, the method gives a Dask array."""
+
+    @functools.wraps(method)
+    def dispatch(self: Classifier, X: Any, *, offset: Any = None) -> Any:
+        if not is_partitioned(X):
+            return method(self, X, offset=offset)
+        from .._distributed import predict_lazily
+
+        return predict_lazily(self, method, X, offset)
+
+    return dispatch
 
 
 class Classifier(VersionedPickle, ClassifierMixin, BaseEstimator):
@@ -69,22 +85,27 @@ class Classifier(VersionedPickle, ClassifierMixin, BaseEstimator):
             return self._linear_predictor(Z, offset)
         return finite_log_odds(self._log_probabilities(Z, offset))
 
+    @_lazy_on_partitions
     def linear_predictor(self, X: Any, *, offset: Any = None) -> Array:
         """η = intercept + Xβ + offset, for each row. Without `offset`, the offset is 0."""
         return self._linear_predictor(*self._read_rows(X, offset))
 
+    @_lazy_on_partitions
     def predict_log_proba(self, X: Any, *, offset: Any = None) -> Array:
         """The log-probability of each class, in the order of `classes_`; exact in the tails."""
         return self._log_probabilities(*self._read_rows(X, offset))
 
+    @_lazy_on_partitions
     def predict_proba(self, X: Any, *, offset: Any = None) -> Array:
         """The probability of each class, in the order of `classes_`. The event's comes second."""
         return np.exp(self.predict_log_proba(X, offset=offset))
 
+    @_lazy_on_partitions
     def decision_function(self, X: Any, *, offset: Any = None) -> Array:
         """The log-odds of the event, always finite. For the logit it is the linear predictor."""
         return self._log_odds(*self._read_rows(X, offset))
 
+    @_lazy_on_partitions
     def predict(self, X: Any, *, offset: Any = None) -> Array:
         """The likelier class. A rare event seldom is: see TunedThresholdClassifierCV."""
         is_event = self.decision_function(X, offset=offset) > 0

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _arguments as check
 from .._core.specs import Array, Estimator, Link
-from .._data import Dataset, read_training
+from .._data import Dataset, is_partitioned, read_training
 from .._fitting.fit import Fit, fit_model
 from .._fitting.links import log_probability
 from .._fitting.options import Recipe, TruncatedIRLS
@@ -144,17 +144,23 @@ class LikelihoodModel(LinearClassifier):
         """Fit without warning, and return what inference needs and the estimator must not keep."""
         self._forget()
         weight_type = check.choice("weight_type", self.weight_type, ("frequency", "sampling"))
-        data = read_training(
-            X,
-            y,
-            formula=self.formula,
-            fit_intercept=check.flag("fit_intercept", self.fit_intercept),
-            sample_weight=sample_weight,
-            offset=offset,
-            clusters=clusters,
-        )
-        recipe = self._recipe(data)
-        fit = fit_model(Problem.of(data, weight_type, self._threads()), recipe)
+        fit_intercept = check.flag("fit_intercept", self.fit_intercept)
+        if is_partitioned(X):
+            from .._distributed import fit_partitions
+
+            data, fit = fit_partitions(self, X, y, sample_weight, offset, clusters)
+        else:
+            data = read_training(
+                X,
+                y,
+                formula=self.formula,
+                fit_intercept=fit_intercept,
+                sample_weight=sample_weight,
+                offset=offset,
+                clusters=clusters,
+            )
+            recipe = self._recipe(data)
+            fit = fit_model(Problem.of(data, weight_type, self._threads()), recipe)
         self._remember(fit)
         self._remember_inputs(data)
         return fit

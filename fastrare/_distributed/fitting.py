@@ -1,0 +1,149 @@
+"""The arguments of `fit` as one checked problem in partitions, and its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data import Coding, Dataset, read_labels
+from .._data.arrays import require_not_empty
+from .._data.coding import learn_coding
+from .._data.dataset import _formula_outcome
+from .._data.evaluation import Evaluator
+from .._data.formula import Parsed, parse
+from .._data.table import Table
+from .._data.terms import Factor
+from .._fitting.fit import Fit, fit_model
+from ..models._likelihood import LikelihoodModel
+from .pilot import with_pilot
+from .problem import Layout, PartitionedProblem
+from .reading import read_part
+from .scheduler import Scheduler
+from .source import Source
+from .survey import Survey, merge_labels, merge_levels, raise_for_faults, survey_block
+
+
+def fit_partitions(
+    model: LikelihoodModel, X: Any, y: Any, sample_weight: Any, offset: Any, clusters: Any
+) -> tuple[Dataset, Fit]:
+    """The data set describes the columns and classes, and holds no rows."""
+    scheduler = Scheduler.current(model._threads() if model.n_threads not in (None, -1) else None)
+    source = Source(X, scheduler)
+    _refuse_unsupported(model, source, clusters)
+    given = {"y": y, "sample_weight": sample_weight, "offset": offset}
+    vectors = [source.vector(values, name) for name, values in given.items()]
+    reserved = {values for values in given.values() if isinstance(values, str)}
+    parsed, factors = _choose_factors(source, model.formula, reserved)
+    outcome_name = _outcome_name(source, parsed, y)
+
+    named = [*factors, parsed.outcome] if parsed and parsed.outcome else factors
+    columns = reserved.union(*(factor.sources for factor in named))
+    blocks = source.blocks(columns if source.is_frame else None)
+    # An array has no levels to learn, so the survey leaves it unread if its chunks are known.
+    unread = None if source.is_frame or source.sizes is None else list(map(int, source.sizes))
+    surveyed = blocks if unread is None else blocks.holding(unread)
+    surveys = surveyed.map("survey", partial(survey_block, factors, parsed), *vectors[:2]).collect()
+    source.sizes = sizes = [survey.n_rows for survey in surveys]
+    require_not_empty((sum(sizes), X.shape[1]))
+    raise_for_faults(surveys)
+    filled = [i for i, size in enumerate(sizes) if size]
+    classes, census = merge_labels([surveys[i] for i in filled], model.weight_type)
+    if source.is_frame:
+        coding = _learn([surveys[i] for i in filled], factors, parsed, model.fit_intercept)
+    else:
+        coding = Coding(bool(model.fit_intercept), int(X.shape[1]))
+    data = Dataset(None, np.empty(0, np.uint8), classes, None, None, None, coding, outcome_name)
+    recipe = model._recipe(data)
+
+    firsts = np.cumsum([0, *sizes]).tolist()
+    expected = [
+        (first, s.n_rows, int(s.count(classes[1])[0]) if s.n_rows else 0)
+        for first, s in zip(firsts, surveys, strict=False)
+    ]
+    reader = partial(read_part, coding, parsed, classes[1])
+    lazy = blocks.map("read", reader, *vectors, expected).select(filled)
+    row_bytes = _row_bytes(source, coding)
+    keeps = scheduler.should_keep(sum(sizes) * (row_bytes + 17))
+    layout = Layout(
+        source=source,
+        parts=lazy.kept() if keeps else lazy,
+        lazy_parts=lazy,
+        class_rows=np.array([[surveys[i].count(c)[1] for c in classes] for i in filled], np.int64),
+        weight_type=None if sample_weight is None else model.weight_type,
+        has_offset=offset is not None,
+    )
+    problem = PartitionedProblem.unscaled(layout, coding, census)
+    return data, fit_model(with_pilot(problem, row_bytes), recipe)
+
+
+def _refuse_unsupported(model: LikelihoodModel, source: Source, clusters: Any) -> None:
+    if clusters is not None:
+        raise ValueError(
+            "clusters is not supported on Dask partitions, because a cluster's rows may lie on "
+            "several machines. Leave it out, or call compute() on data that fit in memory."
+        )
+    alpha = getattr(model, "alpha", None)
+    if isinstance(alpha, str) and alpha == "cv":
+        raise ValueError(
+            'alpha="cv" is not supported on Dask partitions. Choose alpha on a sample in memory, '
+            "and pass the number."
+        )
+    if model.formula is not None and not source.is_frame:
+        raise ValueError(
+            "A formula is not supported on a Dask array. Pass a Dask data frame; see "
+            "dask.dataframe.from_dask_array."
+        )
+
+
+def _choose_factors(
+    source: Source, formula: str | None, reserved: set[str]
+) -> tuple[Parsed | None, list[Factor]]:
+    if not source.is_frame:
+        return None, []
+    header = source.header()
+    parsed = None if formula is None else parse(formula, header, reserved)
+    if parsed:
+        factors = list({f.name: f for term in parsed.terms for f in term}.values())
+    else:
+        factors = [Factor(name, False, [name]) for name in header.names if name not in reserved]
+        if not factors:
+            raise ValueError("X has no column left to be a predictor.")
+    header.require([name for factor in factors for name in factor.sources], "by the model")
+    return parsed, factors
+
+
+def _outcome_name(source: Source, parsed: Parsed | None, y: Any) -> str | None:
+    """It also raises the usual errors for an outcome given twice, or not at all."""
+    if parsed and parsed.outcome:
+        return _formula_outcome(parsed, source.header(), y)[1]
+    if y is None:
+        read_labels(y)
+    # A Dask array's name is its key in the graph.
+    name = y if isinstance(y, str) else None if hasattr(y, "chunks") else getattr(y, "name", None)
+    return None if name is None else str(name) or None
+
+
+def _learn(
+    surveys: Sequence[Survey], factors: Sequence[Factor], parsed: Parsed | None, intercept: bool
+) -> Coding:
+    evaluator = Evaluator(Table(surveys[0].template), {})
+    columns = [factor.name for factor in factors]
+    coding = learn_coding(evaluator, columns, parsed, intercept, merge_levels(surveys))
+    if parsed is None and not coding.names:
+        raise ValueError("Every column of X has only one level, so there is no predictor to fit.")
+    if not coding.names and not coding.intercept:
+        raise ValueError("The model has no intercept and no column; give it one or the other.")
+    return coding
+
+
+def _row_bytes(source: Source, coding: Coding) -> int:
+    """At most what a row of the model matrix takes; sparse blocks of an array count as dense."""
+    if not source.is_frame:
+        return len(coding.names) * (4 if source.X.dtype == np.float32 else 8)
+    no_rows = coding.build(Evaluator(source.header(), {}))
+    if isinstance(no_rows, np.ndarray):
+        return 8 * len(coding.names)
+    return 16 * sum(block.entries_per_row for block in coding.blocks or ())

@@ -1,0 +1,100 @@
+"""The only rows that travel: a bounded sample, which gives the common units and a start."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._core import thread_count
+from .._core.specs import Array, Rows
+from .._fitting.problem import Problem
+from .._fitting.scaling import Scaling, choose_scaling, spread_evenly
+from .._fitting.starts import pilot_sizes
+from .extents import extents_of
+from .problem import PartitionedProblem
+from .reading import Part
+
+_MOST_BYTES = 1 << 27
+# Of each class, where the problem is too small to gain from a pilot fit.
+_ROWS_FOR_UNITS = 128
+
+
+class _Picked(NamedTuple):
+    X: Any
+    y: Array
+    weights: Array
+    offset: Array
+    offset_total: float  # over all the partition's rows, weighted
+
+
+def with_pilot(problem: PartitionedProblem, row_bytes: int) -> PartitionedProblem:
+    layout, census = problem.layout, problem.census
+    sizes = np.array(pilot_sizes(problem) or (_ROWS_FOR_UNITS, _ROWS_FOR_UNITS))
+    sizes = np.ceil(sizes * min(1, _MOST_BYTES / (sizes.sum() * (row_bytes + 17)))).astype(int)
+    ranks = []
+    for size, counts in zip(sizes, layout.class_rows.T, strict=True):
+        ends = np.cumsum(counts)
+        pieces = np.split(chosen := spread_evenly(ends[-1], size), chosen.searchsorted(ends[:-1]))
+        ranks.append([piece - first for piece, first in zip(pieces, ends - counts, strict=True)])
+    picks = layout.parts.map("pilot", _pick, *ranks).collect()
+
+    blocks, *vectors, offset_totals = zip(*picks, strict=True)
+    y, weights, offset = map(np.concatenate, vectors)
+    if any(map(sparse.issparse, blocks)):
+        X = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+    else:
+        X = np.concatenate(blocks)
+    scaling = _common_scaling(problem, X)
+    frequency = weights * (np.array(census.weight) / np.bincount(y, weights))[y]
+    rows = Rows(scaling.design(X), y, frequency, offset=offset if layout.has_offset else None)
+    threads = thread_count(problem.localiser.budget.most)
+    return replace(
+        problem.changed(scaling=scaling),
+        pilot=Problem(X, problem.names, rows, scaling, census, None, threads),
+        offset_mean=sum(offset_totals) / sum(census.weight),
+        n_threads=threads,
+    )
+
+
+def _pick(part: Part, *ranks: Array) -> _Picked:
+    """`ranks` count, for each class, among its rows with positive weight."""
+    weights, offset = part.weights, part.offset
+    pools = (part.y == c if weights is None else (part.y == c) & (weights > 0) for c in (0, 1))
+    rows = np.concatenate([np.flatnonzero(p)[r] for p, r in zip(pools, ranks, strict=True)])
+    return _Picked(
+        part.X[rows],
+        part.y[rows],
+        np.ones(len(rows)) if weights is None else weights[rows],
+        np.zeros(len(rows)) if offset is None else offset[rows],
+        0.0 if offset is None else float((offset if weights is None else offset * weights).sum()),
+    )
+
+
+def _common_scaling(problem: PartitionedProblem, sample: Any) -> Scaling:
+    """The sample's, but for the columns about which only all the rows can tell."""
+    is_sparse = sparse.issparse(sample)
+    if not np.isfinite(sample.data if is_sparse else sample).all():
+        problem.explain_non_finite()
+    scaling = choose_scaling(sample, problem.scaling.intercept)
+    centre, inverse_scale = scaling.centre.copy(), scaling.inverse_scale.copy()
+    if is_sparse:
+        # Implicit zeros cannot be shifted, and a column may have some that the sample missed.
+        doubtful = np.flatnonzero(centre)
+    else:
+        doubtful = np.flatnonzero((sample == centre).all(axis=0))
+    if not len(doubtful):
+        return scaling
+    extents = extents_of(problem, doubtful)
+    low, high = extents.low.min(axis=0), extents.high.max(axis=0)
+    if not np.isfinite([low, high]).all():
+        problem.explain_non_finite()
+    if is_sparse:
+        reaches_zero = (low <= 0) & (high >= 0)
+        doubtful, low, high = doubtful[reaches_zero], low[reaches_zero], high[reaches_zero]
+        centre[doubtful] = 0
+    gaps = np.maximum(high - centre[doubtful], centre[doubtful] - low)
+    inverse_scale[doubtful] = choose_scaling(gaps[None], False).inverse_scale
+    return replace(scaling, centre=centre, inverse_scale=inverse_scale)

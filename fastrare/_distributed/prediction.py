@@ -1,0 +1,37 @@
+"""Predictions for partitioned rows, as lazy Dask arrays."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .scheduler import Scheduler, ThreadBudget
+from .source import Source
+
+
+def predict_lazily(model: Any, method: Callable[..., np.ndarray], X: Any, offset: Any) -> da.Array:
+    check_is_fitted(model)
+    scheduler = Scheduler.current(None if model.n_threads in (None, -1) else model._threads())
+    source = Source(X, scheduler)
+    # No rows are needed to find a wrong column now, and the shape of the answer.
+    like = method(model, X._meta if source.is_frame else np.empty((0, X.shape[1])))
+    offsets = source.vector(offset, "offset")
+    columns = model._coding.columns if source.is_frame else None
+    if columns and isinstance(offset, str):
+        columns = {*columns, offset}
+    # A copy, since the model may be fitted again before the array is computed.
+    task = partial(_predict, copy.copy(model), method.__name__, scheduler.budget)
+    predictions = source.blocks(columns or None).map("predict", task, offsets)
+    return predictions.as_array(source.sizes or [np.nan] * source.n_partitions, like)
+
+
+def _predict(model: Any, method: str, budget: ThreadBudget, block: Any, offset: Any) -> np.ndarray:
+    model = copy.copy(model)
+    model.n_threads = budget.here()
+    return getattr(model, method)(block, offset=offset)

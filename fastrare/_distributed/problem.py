@@ -1,0 +1,179 @@
+"""A problem whose passes are answered by its partitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from scipy import sparse
+
+from .._core.specs import Array, Design, Estimator, Fits, Link, Query, Resampling, Rows, Solver
+from .._data import Coding
+from .._data.messages import raise_for_counts
+from .._fitting.problem import Census, Problem
+from .._fitting.scaling import Scaling
+from .._fitting.separation import Separation
+from .partitions import Partitions
+from .reading import Part
+from .scheduler import ThreadBudget
+from .separation import find_partitioned_separation
+from .source import Source
+
+# A pass costs a round of tasks, so replicates get more room to share one than they do locally.
+_COHORT_BYTES = 1 << 27
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The partitions that have rows."""
+
+    source: Source
+    parts: Partitions  # of Part
+    lazy_parts: Partitions  # the same, holding nothing in memory
+    class_rows: Array  # each one's non-events and events with positive weight
+    weight_type: str | None  # None without sample_weight
+    has_offset: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Localiser:
+    """Travels with each task, and makes its partition a problem in memory."""
+
+    scaling: Scaling
+    census: Census
+    weight_type: str | None
+    resampling: Resampling
+    budget: ThreadBudget
+    pseudo: Callable[[Problem], Array] | None = None  # these two are made again for each pass
+    probability: Callable[[Problem], Array] | None = None
+    by_outcome: bool = False  # each stratum is split in two
+
+    def __call__(self, part: Part) -> Problem:
+        # A buffer that came from another worker can start at any byte.
+        X = part.X if sparse.issparse(part.X) else np.require(part.X, requirements="A")
+        weights = (None, part.weights) if self.weight_type == "sampling" else (part.weights, None)
+        rows = Rows(self.scaling.design(X), part.y, *weights, part.offset, None, part.first_row)
+        problem = Problem(X, [], rows, self.scaling, self.census, None, self.budget.here())
+        stratum = part.stratum
+        if self.by_outcome:
+            stratum = part.y if stratum is None else 2 * stratum + part.y
+        return problem.with_rows(
+            pseudo=self.pseudo(problem) if self.pseudo else None,
+            resampling=replace(
+                self.resampling,
+                stratum=stratum,
+                probability=self.probability(problem) if self.probability else None,
+            ),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionedProblem(Problem):
+    layout: Layout
+    localiser: Localiser
+    pilot: Problem | None = None
+    offset_mean: float = 0.0
+
+    @classmethod
+    def unscaled(cls, layout: Layout, coding: Coding, census: Census) -> Self:
+        p = len(coding.names)
+        scaling = Scaling(np.zeros(p), np.ones(p), np.arange(p), coding.intercept)
+        budget = layout.parts.scheduler.budget
+        localiser = Localiser(scaling, census, layout.weight_type, Resampling(), budget)
+        rows = Rows(Design(sum(layout.source.sizes or ()), scaling.n_coefs, coding.intercept))
+        return cls(None, coding.names, rows, scaling, census, None, 1, layout, localiser).changed()
+
+    def changed(self, layout: Layout | None = None, **settings: Any) -> Self:
+        """With other partitions, or other fields of the localiser."""
+        layout, localiser = layout or self.layout, replace(self.localiser, **settings)
+        rows = Rows(
+            replace(self.rows.design, n_coefs=localiser.scaling.n_coefs),
+            resampling=localiser.resampling,
+            remote=partial(_remote_pass, layout.parts, localiser),
+        )
+        return replace(
+            self, rows=rows, scaling=localiser.scaling, layout=layout, localiser=localiser
+        )
+
+    def each(self, label: str, func: Callable[..., Any], *others: Any) -> Partitions:
+        """func(a partition's own problem, *others), lazily."""
+        return self.layout.parts.map(label, partial(_on_part, self.localiser, func), *others)
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.pilot is not None and self.pilot.is_sparse
+
+    def fit(self, estimator: Estimator, solver: Solver, starts: Any, **batch: Any) -> Fits:
+        return super().fit(estimator, solver, starts, **{**batch, "memory": _COHORT_BYTES})
+
+    def with_rows(self, **changes: Any) -> NoReturn:
+        raise ValueError(
+            f"Changing each row's {', '.join(changes)} is not supported on Dask partitions. Call "
+            "compute() on data that fit in memory."
+        )
+
+    @property
+    def has_sampling_weights(self) -> bool:
+        return self.layout.weight_type == "sampling"
+
+    def without(self, columns: Array) -> Self:
+        narrower = self.changed(scaling=self.scaling.without(columns))
+        return replace(narrower, pilot=self.pilot and self.pilot.without(columns))
+
+    def mean_offset(self) -> float:
+        return self.offset_mean
+
+    def subsample(self, sizes: tuple[int, int]) -> Problem:
+        """The pilot, which was drawn at these sizes unless they were too large to travel."""
+        return self.pilot or self
+
+    def with_leverage_counts(self, estimator: Estimator, theta: Array, inverse: Array) -> Self:
+        return self.changed(pseudo=partial(_leverage_counts, estimator, theta, inverse))
+
+    def explain_non_finite(self) -> NoReturn:
+        counts = self.layout.parts.map("faults", _count_non_finite).reduce(np.add)
+        raise_for_counts(dict(zip(self.names, counts.T, strict=True)))
+        Problem.explain_non_finite(replace(self, X=np.empty((0, 0))))
+
+    def find_separation(self, estimator: Estimator, theta: Array, tol: float) -> Separation | None:
+        return find_partitioned_separation(self, estimator, theta, tol)
+
+
+def _on_part(localiser: Localiser, func: Callable[..., Any], part: Part, *others: Any) -> Any:
+    return func(localiser(part), *others)
+
+
+def _remote_pass(
+    parts: Partitions, localiser: Localiser, link: Link, queries: Sequence[Query], rough: bool
+) -> list[Array]:
+    answer = partial(_answer, localiser, link, queries, rough)
+    flat, ends = parts.map("pass", answer).reduce(_add_answers)
+    return np.split(flat, ends[:-1])
+
+
+def _answer(
+    localiser: Localiser, link: Link, queries: Sequence[Query], rough: bool, part: Part
+) -> tuple[Array, Array]:
+    """All the sums end to end, and where each query's stop."""
+    flats = [sums.flat for sums in localiser(part).sums(link, queries, rough)]
+    return np.concatenate(flats), np.cumsum([len(flat) for flat in flats])
+
+
+def _add_answers(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):  # the solver deals with sums that are not finite
+        return a[0] + b[0], a[1]
+
+
+def _leverage_counts(estimator: Estimator, theta: Array, inverse: Array, local: Problem) -> Array:
+    pseudo = local.with_leverage_counts(estimator, theta, inverse).rows.pseudo
+    assert pseudo is not None
+    return pseudo
+
+
+def _count_non_finite(part: Part) -> Array:
+    if sparse.issparse(part.X):  # checked when it was read
+        return np.zeros((2, part.X.shape[1]), np.int64)
+    return np.array([np.isnan(part.X).sum(axis=0), np.isinf(part.X).sum(axis=0)])

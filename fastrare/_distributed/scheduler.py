@@ -1,0 +1,92 @@
+"""Where tasks run, how many threads each gets, and how much memory there is."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+import dask
+import dask.threaded
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
+
+from .._core import thread_count
+
+_KEEP_SETTING = "fastrare.keep-partitions"
+# The user's own copy may be as large again, and workers spill at 60%.
+_SHARE_THAT_FITS = 0.25
+
+
+def using(client: Any) -> Any:
+    """A context in which partitions go to this client."""
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise TypeError(f"client must be a distributed.Client or None; got {client!r}.")
+    return dask.config.set(scheduler=client)
+
+
+@dataclass(frozen=True)
+class ThreadBudget:
+    """Shares each machine's cores among all the tasks that can run on it at once."""
+
+    slots_by_host: dict[str | None, int]  # empty without a cluster
+    most: int | None
+
+    def here(self) -> int:
+        if not self.slots_by_host:
+            return 1
+        from distributed import get_worker
+
+        try:
+            host = urlsplit(get_worker().address).hostname
+        except ValueError:  # a lazy result may be computed by some other scheduler
+            return 1
+        share = CPU_COUNT // self.slots_by_host.get(host, CPU_COUNT)
+        return thread_count(max(1, min(share, self.most or share)))
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    get: Callable[..., Any]
+    client: Any
+    budget: ThreadBudget
+
+    @classmethod
+    def current(cls, n_threads: int | None) -> Scheduler:
+        """The one that `compute()` would use."""
+        get = get_scheduler() or dask.threaded.get
+        client = getattr(get, "__self__", None)
+        slots: Counter[str | None] = Counter()
+        for address, count in client.nthreads().items() if client else ():
+            slots[urlsplit(address).hostname] += count
+        return cls(get, client, ThreadBudget(dict(slots), n_threads))
+
+    def compute(self, graph: dict[Any, Any], key: Any) -> Any:
+        if self.get is dask.threaded.get and dask.config.get("num_workers", None) is None:
+            return self.get(graph, [key], num_workers=thread_count(self.budget.most))[0]
+        return self.get(graph, [key])[0]
+
+    def should_keep(self, n_bytes: float) -> bool:
+        """Whether so much checked data is to stay in memory between passes."""
+        setting = dask.config.get(_KEEP_SETTING, "auto")
+        if setting != "auto" and not isinstance(setting, bool):
+            raise ValueError(f'{_KEEP_SETTING} must be "auto", True or False; got {setting!r}.')
+        if self.client is None and self.get not in (dask.threaded.get, dask.get):
+            return False  # keeping would bring the rows into this process
+        return n_bytes < _SHARE_THAT_FITS * self._free_bytes() if setting == "auto" else setting
+
+    def _free_bytes(self) -> float:
+        if self.client is None:
+            import psutil
+            from distributed.system import MEMORY_LIMIT
+
+            return min(psutil.virtual_memory().available, MEMORY_LIMIT)
+        # A worker without a limit has no memory that is clearly free.
+        return sum(
+            max((worker["memory_limit"] or 0) - worker["metrics"].get("memory", 0), 0)
+            for worker in self.client.scheduler_info(n_workers=-1)["workers"].values()
+        )

@@ -1,0 +1,154 @@
+"""The first pass: what must be known of all the partitions before any can be coded."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.specs import Array
+from .._data import read_labels
+from .._data.columns import Labels, check_text_levels, count_faults, plain_label
+from .._data.evaluation import Evaluator
+from .._data.formula import Parsed
+from .._data.messages import raise_for_counts
+from .._data.table import Table
+from .._data.terms import Factor
+from .._data.vectors import read_weights
+from .._fitting.problem import Census
+from .reading import outcome_of, weights_of
+
+# With more levels than this, text is checked for being an identifier before they travel.
+_MANY_LEVELS = 50_000
+_TRIAL_ROWS = 64
+
+
+@dataclass
+class Survey:
+    """Of one partition."""
+
+    n_rows: int
+    labels: Array | None = None
+    tally: Array | None = None  # for each label: rows, rows with weight, weight
+    faults: dict[str, tuple[int, int]] = field(default_factory=dict)
+    levels: dict[str, list[Any]] = field(default_factory=dict)
+    declared: dict[str, list[Any]] = field(default_factory=dict)  # a categorical dtype's order
+    text: set[str] = field(default_factory=set)
+    template: pd.DataFrame | None = None  # one row, whose dtypes Dask's metadata may only guess
+
+    def count(self, label: Any) -> Array:
+        assert self.labels is not None and self.tally is not None
+        return self.tally[self.labels == label].sum(axis=0)
+
+
+def survey_block(
+    factors: Sequence[Factor], parsed: Parsed | None, block: Any, y: Any, sample_weight: Any
+) -> Survey:
+    """An array's `block` is just its number of rows, so that it need not be read."""
+    survey = Survey(block if isinstance(block, int) else block.shape[0])
+    if survey.n_rows == 0:
+        return survey
+    if isinstance(block, pd.DataFrame):
+        _survey_columns(survey, factors, block)
+    values = outcome_of(block, y, parsed, survey.n_rows)
+    codes, survey.labels = pd.factorize(values)
+    if len(survey.labels) > 2 or codes.min() < 0:
+        read_labels(values)  # says what is wrong
+    weights = weights_of(block, sample_weight, survey.n_rows)
+    columns = (None,) if weights is None else (None, weights > 0, weights)
+    tallies = np.column_stack([np.bincount(codes, column) for column in columns])
+    survey.tally = np.broadcast_to(tallies, (len(tallies), 3))
+    return survey
+
+
+def _survey_columns(survey: Survey, factors: Sequence[Factor], frame: pd.DataFrame) -> None:
+    evaluator = Evaluator(Table(frame), {})
+    table = evaluator.table
+    for factor in factors:
+        for name in factor.sources:
+            if not factor.is_expression:
+                survey.faults[name] = count_faults(evaluator.values(factor))
+            elif name not in survey.faults:
+                survey.faults[name] = int(table.column(name).isna().sum()), 0
+    if any(map(any, survey.faults.values())):
+        return
+    survey.template = frame.iloc[:1].copy()
+    for factor in factors:
+        values = evaluator.values(factor)
+        if factor.is_expression:
+            _require_row_by_row(factor, evaluator, frame)
+        if not isinstance(values, Labels):
+            continue
+        survey.levels[factor.name] = values.levels
+        if values.kind == "text":
+            survey.text.add(factor.name)
+            if len(values.levels) > _MANY_LEVELS:
+                check_text_levels(values.levels, factor.name, len(frame))
+        if len(factor.sources) == 1:
+            dtype = table.column(factor.sources[0]).dtype
+            if isinstance(dtype, pd.CategoricalDtype):
+                survey.declared[factor.name] = list(map(plain_label, dtype.categories.tolist()))
+
+
+def _require_row_by_row(factor: Factor, evaluator: Evaluator, frame: pd.DataFrame) -> None:
+    """A term that looks at other rows would mean something else in each partition."""
+    is_sound = not any(evaluator.state.values())
+    if is_sound and len(frame) > 1:
+        count = min(len(frame) // 2, _TRIAL_ROWS)
+        whole = _cells(evaluator.values(factor), count)
+        alone = _cells(Evaluator(Table(frame.iloc[:count]), {}).values(factor), count)
+        if whole.dtype == object or whole.shape != alone.shape:
+            is_sound = np.array_equal(whole, alone)
+        else:
+            is_sound = np.allclose(whole, alone, rtol=1e-12, atol=0)
+    if not is_sound:
+        raise ValueError(
+            f"{factor.name!r} in the formula depends on other rows than its own, which is not "
+            "supported on Dask partitions. Compute it as a column of X first."
+        )
+
+
+def _cells(values: Array | Labels, count: int) -> Array:
+    if isinstance(values, Labels):
+        return np.array(values.levels, object)[values.codes[:count]]
+    return values[:count]
+
+
+def raise_for_faults(surveys: Sequence[Survey]) -> None:
+    totals: dict[str, Any] = {}
+    for survey in surveys:
+        for name, counts in survey.faults.items():
+            totals[name] = np.add(totals.get(name, 0), counts)
+    raise_for_counts(totals)
+
+
+def merge_labels(surveys: Sequence[Survey], weight_type: str) -> tuple[Array, Census]:
+    classes = read_labels(np.concatenate([s.labels for s in surveys if s.labels is not None]))[1]
+    _, rows, weight = np.transpose([sum(s.count(label) for s in surveys) for label in classes])
+    read_weights(weight, None, np.arange(2, dtype=np.uint8), classes)
+    observations = weight if weight_type == "frequency" else rows
+    return classes, Census(*((float(a), float(b)) for a, b in (rows, observations, weight)))
+
+
+def merge_levels(surveys: Sequence[Survey]) -> dict[str, list[Any]]:
+    """In a declared order if one lists them all, and otherwise sorted."""
+    merged = {}
+    for name in {name for survey in surveys for name in survey.levels}:
+        if not all(name in survey.levels for survey in surveys):
+            raise ValueError(
+                f"Column {name!r} holds numbers in some partitions and labels or text in others. "
+                "Give it one dtype, with astype() or the reader's dtype=."
+            )
+        used = {level for survey in surveys for level in survey.levels[name]}
+        orders = (survey.declared.get(name, ()) for survey in surveys)
+        order = next((order for order in orders if used.issubset(order)), None)
+        if order is None:
+            order = sorted(used, key=lambda level: (isinstance(level, str), level))
+        merged[name] = [level for level in order if level in used]
+        n_rows = sum(survey.n_rows for survey in surveys)
+        if name in surveys[0].text and 2 * len(used) > n_rows:
+            check_text_levels(merged[name], name, n_rows)
+    return merged
