@@ -11,4 +11,6 @@ subdir('csrc')
 if get_option('python')
   add_languages('cython', native: false)
   subdir('fastrare')
+else
+  subdir('csrc/check')
 endif

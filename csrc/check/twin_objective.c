@@ -1,0 +1,107 @@
+/* What a fit should minimise, built on the twin's pass. */
+#include "check/check.h"
+
+static const double *totals_of(const sample *s, fr_draw draw) {
+    return twin_pass(s, &(fr_model){0}, &(fr_query){.draw = draw, .vector = FR_TOTALS}).sums + 1;
+}
+
+double twin_event_share(const sample *s, fr_draw draw) {
+    draw.class_weight[0] = draw.class_weight[1] = 1;
+    const double *totals = totals_of(s, draw);
+    double events = 0, all = 0;
+    for (int group = 0; group < s->rows.resampling.n_strata; group++, totals += 3) {
+        events += totals[2];
+        all += totals[1] + totals[2];
+    }
+    return events / all;
+}
+
+fr_draw twin_draw(const sample *s, const fr_estimator *estimator, int64_t replicate) {
+    const fr_resampling *plan = &s->rows.resampling;
+    fr_draw draw = {.replicate = replicate,
+                    .class_weight = {estimator->class_weight[0], estimator->class_weight[1]}};
+    if (replicate != FR_NO_REPLICATE) {
+        float *table = NEW(2 * s->n, float);
+        EXPECT(fr_tabulate_draws(&s->rows, replicate, table, new_control(1)) == FR_OK);
+        draw.table = table;
+    }
+    if (replicate != FR_NO_REPLICATE && plan->scheme == FR_FRW) {
+        const double *totals = totals_of(s, draw);
+        double *scale = NEW(plan->n_strata, double);
+        for (int group = 0; group < plan->n_strata; group++)
+            scale[group] = totals[3 * group] ? plan->stratum_size[group] / totals[3 * group] : 0;
+        draw.stratum_scale = scale;
+    }
+    if (estimator->event_share > 0 && !estimator->prior_correction) {
+        const double share = twin_event_share(s, draw);
+        draw.class_weight[0] = (1 - estimator->event_share) / (1 - share);
+        draw.class_weight[1] = estimator->event_share / share;
+    }
+    return draw;
+}
+
+double twin_invert(double *matrix, int k) {
+    double log_determinant = 0;
+    for (int j = 0; j < k; j++) {
+        const double pivot = matrix[j * k + j];
+        log_determinant += log(pivot);
+        matrix[j * k + j] = 1;
+        for (int b = 0; b < k; b++)
+            matrix[j * k + b] /= pivot;
+        for (int a = 0; a < k; a++) {
+            const double factor = matrix[a * k + j];
+            for (int b = 0; b < k && a != j; b++)
+                matrix[a * k + b] = (b == j ? 0 : matrix[a * k + b]) - factor * matrix[j * k + b];
+        }
+    }
+    return log_determinant;
+}
+
+double twin_objective(const sample *s, const fr_estimator *estimator, fr_draw draw,
+                      const double *theta) {
+    const fr_penalty *penalty = &estimator->penalty;
+    fr_model model = estimator->model;
+    if (model.extra == FR_EXTRA_SHAPE)
+        model = (fr_model){model.link, model.mirrored, theta[s->k], FR_NO_EXTRA};
+    const fr_query query = {
+        .theta = theta, .draw = draw, .matrix = penalty->firth ? FR_EXPECTED : FR_NO_MATRIX};
+    double *sums = twin_pass(s, &model, &query).sums, value = -sums[0];
+    if (penalty->firth)
+        value -= twin_invert(sums + 1 + s->k, s->k) / 2;
+    for (int j = s->rows.design.intercept; j < s->k; j++) {
+        const double b = penalty->unit[j] * theta[j];
+        value += penalty->ridge * b * b / 2 - penalty->log_f * (b / 2 - log(1 + exp(b)));
+    }
+    const double intercept = twin_dot(penalty->intercept_map, theta, s->k);
+    return value + penalty->intercept_ridge * intercept * intercept / 2;
+}
+
+double *twin_gradient(const sample *s, const fr_estimator *estimator, fr_draw draw,
+                      const double *theta) {
+    const int m = size_of(s, &estimator->model);
+    const double h = 1e-5;
+    double *gradient = NEW(m, double), *moved = NEW(m, double);
+    for (int j = 0; j < m; j++) {
+        for (int sign = -1; sign <= 1; sign += 2) {
+            memcpy(moved, theta, m * sizeof *moved);
+            moved[j] += sign * h;
+            gradient[j] += sign * twin_objective(s, estimator, draw, moved) / (2 * h);
+        }
+    }
+    return gradient;
+}
+
+/* A held coefficient may have any slope, and a shape on its bound one that points outward. */
+void expect_optimum(const sample *s, const fr_estimator *estimator, fr_draw draw,
+                    const double *theta, double within) {
+    const double *gradient = twin_gradient(s, estimator, draw, theta);
+    for (int j = 0; j < s->k; j++)
+        if (!estimator->penalty.held || !estimator->penalty.held[j])
+            EXPECT_NEAR(gradient[j], 0, within);
+    if (estimator->model.extra != FR_EXTRA_SHAPE)
+        return;
+    const double shape = theta[s->k], slope = gradient[s->k], *bounds = estimator->shape_bounds;
+    EXPECT(bounds[0] <= shape && shape <= bounds[1]);
+    if (!(shape == bounds[0] && slope > 0) && !(shape == bounds[1] && slope < 0))
+        EXPECT_NEAR(slope, 0, within);
+}
