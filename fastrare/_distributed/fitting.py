@@ -30,7 +30,7 @@ def fit_partitions(
     model: LikelihoodModel, X: Any, y: Any, sample_weight: Any, offset: Any, clusters: Any
 ) -> tuple[Dataset, Fit]:
     """The data set describes the columns and classes, and holds no rows."""
-    scheduler = Scheduler.current(model._threads() if model.n_threads not in (None, -1) else None)
+    scheduler = Scheduler.current(model.n_threads)
     source = Source(X, scheduler)
     _refuse_unsupported(model, source, clusters)
     given = {"y": y, "sample_weight": sample_weight, "offset": offset}

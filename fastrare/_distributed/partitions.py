@@ -13,7 +13,7 @@ import numpy as np
 from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 
-from .scheduler import Scheduler
+from .scheduler import Scheduler, ThreadBudget
 
 _FAN_IN = 8
 
@@ -53,7 +53,7 @@ class Partitions:
     def map(self, label: str, func: Callable[..., Any], *others: Any) -> Partitions:
         """func(item, *others), where each of `others` is Partitions or a list of plain values."""
         graph, keys = dict(self.graph), self._new_keys(label)
-        columns = []
+        call, columns = functools.partial(_call, self.scheduler.budget, func), []
         for other in (self, *others):
             if isinstance(other, Partitions):
                 graph.update(other.graph)
@@ -61,7 +61,7 @@ class Partitions:
             else:
                 columns.append([DataNode(None, value) for value in other])
         for key, number, *arguments in zip(keys, self.numbers, *columns, strict=True):
-            graph[key] = Task(key, _call, func, number, *arguments)
+            graph[key] = Task(key, call, number, *arguments)
         return replace(self, graph=graph, keys=keys)
 
     def reduce(self, combine: Callable[[Any, Any], Any]) -> Any:
@@ -103,9 +103,10 @@ class Partitions:
         return [(name, i) for i in range(len(self.keys))]
 
 
-def _call(func: Callable[..., Any], number: int, *arguments: Any) -> Any:
+def _call(budget: ThreadBudget, func: Callable[..., Any], number: int, *arguments: Any) -> Any:
     try:
-        return func(*arguments)
+        with budget.imposed():
+            return func(*arguments)
     except (TypeError, ValueError) as error:
         error.add_note(f"This is in partition {number}; any counts are of its rows alone.")
         raise

@@ -50,7 +50,7 @@ def with_pilot(problem: PartitionedProblem, row_bytes: int) -> PartitionedProble
     scaling = _common_scaling(problem, X)
     frequency = weights * (np.array(census.weight) / np.bincount(y, weights))[y]
     rows = Rows(scaling.design(X), y, frequency, offset=offset if layout.has_offset else None)
-    threads = thread_count(problem.localiser.budget.most)
+    threads = thread_count(layout.parts.scheduler.budget.most)
     return replace(
         problem.changed(scaling=scaling),
         pilot=Problem(X, problem.names, rows, scaling, census, None, threads),

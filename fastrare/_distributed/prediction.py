@@ -11,13 +11,13 @@ import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .scheduler import Scheduler, ThreadBudget
+from .scheduler import Scheduler
 from .source import Source
 
 
 def predict_lazily(model: Any, method: Callable[..., np.ndarray], X: Any, offset: Any) -> da.Array:
     check_is_fitted(model)
-    scheduler = Scheduler.current(None if model.n_threads in (None, -1) else model._threads())
+    scheduler = Scheduler.current(model.n_threads)
     source = Source(X, scheduler)
     # No rows are needed to find a wrong column now, and the shape of the answer.
     like = method(model, X._meta if source.is_frame else np.empty((0, X.shape[1])))
@@ -26,12 +26,10 @@ def predict_lazily(model: Any, method: Callable[..., np.ndarray], X: Any, offset
     if columns and isinstance(offset, str):
         columns = {*columns, offset}
     # A copy, since the model may be fitted again before the array is computed.
-    task = partial(_predict, copy.copy(model), method.__name__, scheduler.budget)
+    task = partial(_predict, copy.copy(model), method.__name__)
     predictions = source.blocks(columns or None).map("predict", task, offsets)
     return predictions.as_array(source.sizes or [np.nan] * source.n_partitions, like)
 
 
-def _predict(model: Any, method: str, budget: ThreadBudget, block: Any, offset: Any) -> np.ndarray:
-    model = copy.copy(model)
-    model.n_threads = budget.here()
+def _predict(model: Any, method: str, block: Any, offset: Any) -> np.ndarray:
     return getattr(model, method)(block, offset=offset)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from scipy import sparse
 
+from .._core import thread_count
 from .._core.specs import Array, Design, Estimator, Fits, Link, Query, Resampling, Rows, Solver
 from .._data import Coding
 from .._data.messages import raise_for_counts
@@ -18,7 +19,6 @@ from .._fitting.scaling import Scaling
 from .._fitting.separation import Separation
 from .partitions import Partitions
 from .reading import Part
-from .scheduler import ThreadBudget
 from .separation import find_partitioned_separation
 from .source import Source
 
@@ -46,7 +46,6 @@ class Localiser:
     census: Census
     weight_type: str | None
     resampling: Resampling
-    budget: ThreadBudget
     pseudo: Callable[[Problem], Array] | None = None  # these two are made again for each pass
     probability: Callable[[Problem], Array] | None = None
     by_outcome: bool = False  # each stratum is split in two
@@ -56,7 +55,7 @@ class Localiser:
         X = part.X if sparse.issparse(part.X) else np.require(part.X, requirements="A")
         weights = (None, part.weights) if self.weight_type == "sampling" else (part.weights, None)
         rows = Rows(self.scaling.design(X), part.y, *weights, part.offset, None, part.first_row)
-        problem = Problem(X, [], rows, self.scaling, self.census, None, self.budget.here())
+        problem = Problem(X, [], rows, self.scaling, self.census, None, thread_count())
         stratum = part.stratum
         if self.by_outcome:
             stratum = part.y if stratum is None else 2 * stratum + part.y
@@ -81,8 +80,7 @@ class PartitionedProblem(Problem):
     def unscaled(cls, layout: Layout, coding: Coding, census: Census) -> Self:
         p = len(coding.names)
         scaling = Scaling(np.zeros(p), np.ones(p), np.arange(p), coding.intercept)
-        budget = layout.parts.scheduler.budget
-        localiser = Localiser(scaling, census, layout.weight_type, Resampling(), budget)
+        localiser = Localiser(scaling, census, layout.weight_type, Resampling())
         rows = Rows(Design(sum(layout.source.sizes or ()), scaling.n_coefs, coding.intercept))
         return cls(None, coding.names, rows, scaling, census, None, 1, layout, localiser).changed()
 

@@ -62,7 +62,7 @@ class SpreadLoop:
 
     def __init__(self, loop: ReplicateLoop, client: Any, n_threads: int | None) -> None:
         with using(client):
-            self._budget = Scheduler.current(None if n_threads == -1 else n_threads).budget
+            self._budget = Scheduler.current(n_threads).budget
         self._loop, self._client = loop, client
         self._send()
 

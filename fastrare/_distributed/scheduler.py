@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,9 @@ import dask
 import dask.threaded
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
+from threadpoolctl import ThreadpoolController
 
+from .. import _arguments as check
 from .._core import thread_count
 
 _KEEP_SETTING = "fastrare.keep-partitions"
@@ -48,6 +51,15 @@ class ThreadBudget:
         share = CPU_COUNT // self.slots_by_host.get(host, CPU_COUNT)
         return thread_count(max(1, min(share, self.most or share)))
 
+    def imposed(self) -> Any:
+        """A context in which this thread's calls into the core keep to the budget."""
+        return _openmp().limit(limits=self.here())
+
+
+@functools.cache
+def _openmp() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="openmp")
+
 
 @dataclass(frozen=True)
 class Scheduler:
@@ -63,7 +75,7 @@ class Scheduler:
         slots: Counter[str | None] = Counter()
         for address, count in client.nthreads().items() if client else ():
             slots[urlsplit(address).hostname] += count
-        return cls(get, client, ThreadBudget(dict(slots), n_threads))
+        return cls(get, client, ThreadBudget(dict(slots), check.threads(n_threads)))
 
     def compute(self, graph: dict[Any, Any], key: Any) -> Any:
         if self.get is dask.threaded.get and dask.config.get("num_workers", None) is None:

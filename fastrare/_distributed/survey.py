@@ -54,6 +54,8 @@ def survey_block(
     if isinstance(block, pd.DataFrame):
         _survey_columns(survey, factors, block)
     values = outcome_of(block, y, parsed, survey.n_rows)
+    if parsed and parsed.outcome and parsed.outcome.is_expression:
+        _require_row_by_row(parsed.outcome, Evaluator(Table(block), {}), block)
     codes, survey.labels = pd.factorize(values)
     if len(survey.labels) > 2 or codes.min() < 0:
         read_labels(values)  # says what is wrong
@@ -95,10 +97,11 @@ def _survey_columns(survey: Survey, factors: Sequence[Factor], frame: pd.DataFra
 
 def _require_row_by_row(factor: Factor, evaluator: Evaluator, frame: pd.DataFrame) -> None:
     """A term that looks at other rows would mean something else in each partition."""
+    values = evaluator.values(factor)
     is_sound = not any(evaluator.state.values())
     if is_sound and len(frame) > 1:
         count = min(len(frame) // 2, _TRIAL_ROWS)
-        whole = _cells(evaluator.values(factor), count)
+        whole = _cells(values, count)
         alone = _cells(Evaluator(Table(frame.iloc[:count]), {}).values(factor), count)
         if whole.dtype == object or whole.shape != alone.shape:
             is_sound = np.array_equal(whole, alone)
