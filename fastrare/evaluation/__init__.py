@@ -1,0 +1,1 @@
+"""Scores, validation, comparison and resampling."""

@@ -1,0 +1,61 @@
+"""Refits' scores and fates, and what the user is told of them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.specs import Array
+from .._warnings import BootstrapWarning, listed, warn
+
+
+class Trial(NamedTuple):
+    """One refit."""
+
+    scores: Array | None  # as a Scorer gives them; None if it failed
+    fault: str | None = None
+
+
+ONE_CLASS = Trial(None, "one class only")
+
+
+def failure(error: Exception) -> Trial:
+    first_line = str(error).strip().partition("\n")[0]
+    return Trial(None, f"{type(error).__name__}: {first_line[:200]}")
+
+
+def has_both_classes(y: Array, weights: Array) -> bool:
+    weighed = weights > 0
+    return 0 < np.count_nonzero(weighed & y.view(bool)) < np.count_nonzero(weighed)
+
+
+def tabulate(trials: Sequence[Trial], shape: tuple[int, int], name: str) -> Array:
+    """The scores by trial, weighting and metric, NaN where a refit failed. Warns of any fault."""
+    failed = Counter(trial.fault for trial in trials if trial.scores is None)
+    doubtful = Counter(trial.fault for trial in trials if trial.fault and trial.scores is not None)
+    reports = [
+        f"{faults.total()} {treatment} "
+        f"({listed([f'{count} {fault}' for fault, count in faults.most_common()], most=3)})"
+        for faults, treatment in (
+            (failed, "failed and did not count"),
+            (doubtful, "gave a warning but counted"),
+        )
+        if faults
+    ]
+    if reports:
+        warn(f"Of {len(trials)} refits of {name}, {'; '.join(reports)}.", BootstrapWarning)
+    missing = np.full(shape, np.nan)
+    return np.array([missing if trial.scores is None else trial.scores for trial in trials])
+
+
+def mean_and_deviation(values: Array) -> tuple[Array, Array, Array]:
+    """Of each column's finite values, with their number. NaN where they are too few."""
+    usable = np.isfinite(values)
+    n = usable.sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        mean = np.where(usable, values, 0).sum(axis=0) / n
+        squares = np.where(usable, (values - mean) ** 2, 0).sum(axis=0)
+        return mean, np.sqrt(squares / np.maximum(n - 1, 0)), n
