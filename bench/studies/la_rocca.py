@@ -185,6 +185,41 @@ def run(points, path, n_data_sets, n_replicates):
         print(f"{number}/{len(points)} {point}", flush=True)
 
 
+def plot(table, path):
+    """Errors where events and dummies are equally rare, a column for each rate."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4.8), layout="constrained")
+    panels = figure.subplots(2, len(RATES), sharex=True, sharey="row")
+    measures = {
+        "dummy_upper_miss": ("dummy's upper bound misses", ALPHA / 2),
+        "fwe": ("familywise error", ALPHA),
+    }
+    styles = {
+        "wald": ("Wald", "s"),
+        "frw bc": ("frw", "^"),
+        "jeffreys percentile": ("jeffreys", "o"),
+    }
+    for column, rate in zip(panels.T, RATES, strict=True):
+        part = table[(table["event_rate"] == rate) & (table["dummy_rate"] == rate)]
+        for axes, (measure, (label, nominal)) in zip(column, measures.items(), strict=True):
+            lines = [(method, measure, *style) for method, style in styles.items()]
+            lines += [("frw bc", "fwe_raw", "frw, not studentized", "v")] * (measure == "fwe")
+            for method, figure_name, name, marker in lines:
+                rows = part[part["method"] == method]
+                share, count = rows[figure_name], rows["data_sets"] * (1 + (measure != "fwe"))
+                error = np.sqrt(share * (1 - share) / count)
+                axes.errorbar(rows["n"], share, 2 * error, marker=marker, ms=4, lw=1, label=name)
+            axes.axhline(nominal, color="0.4", lw=0.8, ls="--")
+            axes.set(xscale="log", ylabel=label if rate == RATES[0] else None)
+            axes.set_xticks(SIZES, map(str, SIZES))
+            axes.minorticks_off()
+        column[0].set_title(f"{rate:.0%} events and dummies", fontsize=10)
+        column[1].set_xlabel("rows")
+    panels[1, -1].legend(frameon=False, fontsize=9)
+    figure.savefig(path, dpi=110)
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -193,10 +228,13 @@ def main():
     parser.add_argument("--data-sets", type=int, default=200)
     parser.add_argument("--replicates", type=int, default=99)
     parser.add_argument("--output", type=Path)
+    parser.add_argument("--figure", type=Path, help="also draw the slice's errors in this file")
     args = parser.parse_args()
     path = args.output or RESULTS / f"la_rocca_{args.design}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
     run(DESIGNS[args.design], path, args.data_sets, args.replicates)
+    if args.figure:
+        plot(pd.read_csv(path).merge(pd.DataFrame(DESIGNS["slice"])), args.figure)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A replicate is the whole estimator on its own weights: checked by the NumPy twin and by refits."""
+"""A replicate is the whole estimator on its own weights, by the NumPy twin and by refits."""
 
 import numpy as np
 import pandas as pd
