@@ -53,7 +53,8 @@ class Partitions:
     def map(self, label: str, func: Callable[..., Any], *others: Any) -> Partitions:
         """func(item, *others), where each of `others` is Partitions or a list of plain values."""
         graph, keys = dict(self.graph), self._new_keys(label)
-        call, columns = functools.partial(_call, self.scheduler.budget, func), []
+        call = functools.partial(_call, self.scheduler.budget, func)
+        columns: list[list[Any]] = []
         for other in (self, *others):
             if isinstance(other, Partitions):
                 graph.update(other.graph)
