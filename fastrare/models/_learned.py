@@ -30,9 +30,10 @@ class LearnedWeightLogit(LinearClassifier):
     each event's λᵢ, which starts at 1, rises by ``weight_rate * -log(pᵢ)``. The step with the best
     validation AUROC is kept.
 
-    **Its probabilities are not calibrated**: the weights push them far above the true rate. Use
-    them to rank rows, choose a cutoff with `metrics.equal_error_cutoff`, or wrap the model in
-    scikit-learn's `CalibratedClassifierCV`. It has no standard errors.
+    **Its probabilities are not calibrated**: the weights push them up, often far above the true
+    rate, and stopping early leaves the slopes too flat. Use them to rank rows, choose a cutoff with
+    `metrics.equal_error_cutoff`, or wrap the model in scikit-learn's `CalibratedClassifierCV`. It
+    has no standard errors.
 
     Parameters
     ----------
@@ -65,7 +66,7 @@ class LearnedWeightLogit(LinearClassifier):
     event_weights_ : Series
         The learned λ of each event that was trained on, by its position in X.
     validation_scores_ : ndarray
-        The validation AUROC after each step. Its maximum flatters the model, which was chosen on it.
+        The validation AUROC after each step. Its maximum flatters the model that it chose.
     step_size_ : float
         `coef_rate` over the estimated eigenvalue.
     n_iter_, best_iter_ : int

@@ -33,7 +33,8 @@ class LocalLogit(Classifier):
     and the ridge are in the units of X, so **standardise columns whose units differ**.
 
     The model keeps a copy of the training rows, and so does its pickle. Predicting m rows costs m
-    fits, which run in parallel for a dense X.
+    fits, which run in parallel for a dense X. Where a narrow kernel sees only one class, the
+    log-odds stop near ±28, at which `tol` is met, and such rows are in no meaningful order.
 
     Parameters
     ----------
