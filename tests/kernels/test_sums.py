@@ -225,7 +225,9 @@ def test_probes_have_the_information_as_their_covariance(rough):
     query = Query(np.array([-1, 0.5, 0.2, -0.3]), "probe", "expected")
     probes = [replace(query, probe=i) for i in range(2000)]
     answers = binding.run_pass(Rows(design, np.zeros(200)), Link(), probes, 1, rough)
-    white = np.linalg.solve(np.linalg.cholesky(answers[0].matrix), np.array([a.vector for a in answers]).T)
+    white = np.linalg.solve(
+        np.linalg.cholesky(answers[0].matrix), np.array([a.vector for a in answers]).T
+    )
     np.testing.assert_allclose(white @ white.T / 2000, np.eye(4), atol=4 * np.sqrt(2 / 2000))
 
 

@@ -1,0 +1,140 @@
+"""Large fits start from a sample and in single precision. Neither may show in the answer."""
+
+import functools
+
+import numpy as np
+import pytest
+import twin
+from fits.common import (
+    assert_same_cov,
+    information,
+    king_zeng_bias,
+    quadratic,
+    simulate,
+    weights_and_offset,
+)
+from scipy import sparse, special
+
+import fastrare as fr
+
+N = 210_000
+
+
+@functools.cache
+def plain():
+    return simulate(N, intercept=-5.5)
+
+
+def awkward(kind):
+    """X, y, weights and offset that a sample or single precision would misjudge."""
+    (X, y), rng = plain(), np.random.default_rng(1)
+    w, offset, extra = np.ones(N), np.zeros(N), rng.standard_normal(N)
+    if kind == "sorted":
+        order = np.lexsort((X[:, 0], X[:, 2], y))
+        X, y = X[order], y[order]
+    elif kind == "rare dummy":
+        extra = np.isin(np.arange(N), [np.flatnonzero(y)[5], *np.flatnonzero(1 - y)[[7, 99_001]]])
+    elif kind == "dummy that separates the sample":
+        extra = (y * rng.random(N) > 0.7) | (np.arange(N) == np.flatnonzero(1 - y)[1001])
+    elif kind == "ill-conditioned":
+        extra = X[:, 0] + 3e-4 * extra
+    elif kind == "outliers":
+        extra[np.flatnonzero(1 - y)[[11, 150_000]]] = 1e6, -1e5
+    elif kind == "weights and offset":
+        w, offset = np.exp(2 * rng.standard_normal(N)) * (rng.random(N) < 0.8), 2 * X[:, 0] ** 2 / 9
+    elif kind == "common event":
+        y = 1 - y
+    return np.column_stack([X, extra]), y, w, offset
+
+
+def assert_at_optimum(model, X, y, w=1.0, offset=0.0, link="logit", shape=0.0):
+    """One step of the twin's scoring goes nowhere. QR keeps the digits of collinear columns."""
+    Z = twin.with_ones(X)
+    eta = Z @ model.params_.to_numpy() + offset
+    p, q, density = twin.probabilities(eta, link, shape)
+    variance = np.where(p * q > 0, p * q, np.inf)
+    root = np.linalg.inv(np.linalg.qr(Z * (density * np.sqrt(w / variance))[:, None], "r"))
+    assert model.converged_
+    assert np.linalg.norm((w * density * np.where(y, q, -p) / variance) @ Z @ root) < 2e-6
+    assert_same_cov(model.cov_, root @ root.T)
+    loglik = np.sum(special.xlogy(w, np.where(y, p, q)))
+    assert model.loglik_ == pytest.approx(loglik, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "sorted",
+        "rare dummy",
+        "dummy that separates the sample",
+        "ill-conditioned",
+        "outliers",
+        "weights and offset",
+        "common event",
+    ],
+)
+def test_awkward_rows(kind):
+    X, y, w, offset = awkward(kind)
+    extras = {"sample_weight": w, "offset": offset} if offset.any() else {}
+    for solver in ("cholesky", "tr-irls"):
+        assert_at_optimum(fr.BinaryGLM(solver=solver).fit(X, y, **extras), X, y, w, offset)
+    model = fr.GEVRegression(shape=-0.25).fit(X, y, **extras)
+    assert_at_optimum(model, X, y, w, offset, "gev", -0.25)
+
+
+@pytest.mark.parametrize(
+    "store", [lambda X: X.astype(np.float32), np.asfortranarray, sparse.csr_array]
+)
+def test_storage(store):
+    X, y = plain()
+    X = X.astype(np.float32).astype(float)
+    assert_at_optimum(fr.BinaryGLM().fit(store(X), y), X, y)
+
+
+def test_many_columns_whose_hessian_is_reused():
+    X, y = fr.datasets.make_rare_events(80_000, 60, event_rate=0.01, random_state=0)
+    assert_at_optimum(fr.BinaryGLM().fit(X, y), X, y)
+
+
+def test_corrections():
+    X, y, _, _ = awkward("rare dummy")
+    Z, (w, offset) = twin.with_ones(X), weights_and_offset(N)
+
+    def fit(model):
+        return model.fit(X, y, w, offset=offset).params_.to_numpy()
+
+    model = fr.FirthLogit()
+    eta = Z @ fit(model) + offset
+    (matrix, D), p = information(Z, eta, w), special.expit(eta)
+    score = (w * (y - p) + D * quadratic(Z, matrix) * (0.5 - p)) @ Z
+    assert np.sqrt(score @ np.linalg.solve(matrix, score)) < 2e-6
+    assert_same_cov(model.cov_, np.linalg.inv(matrix))
+
+    exact = fit(fr.BinaryGLM())
+    exact = exact - king_zeng_bias(Z, Z @ exact + offset, w, 1, np.zeros(5))
+    assert twin.errors_apart(fit(fr.RareEventLogit()), exact, model.cov_) < 2e-6
+
+
+def test_a_shape_scanned_on_a_sample():
+    X, y = simulate(420_000, link="gev", shape=-0.25, intercept=-4.5)
+    X, y = X[np.argsort(y, kind="stable")], np.sort(y)
+    model = fr.GEVRegression().fit(X, y)
+    theta = model.params_.to_numpy()
+    eta = twin.with_ones(X) @ theta[:4]
+    p, q, density = twin.probabilities(eta, "gev", theta[4])
+    up, down = (twin.probabilities(eta, "gev", theta[4] + h)[0] for h in (1e-6, -1e-6))
+    jacobian = np.column_stack([twin.with_ones(X) * density[:, None], (up - down) / 2e-6])
+    scaled = jacobian / np.where(p * q > 1e-300, p * q, np.inf)[:, None]
+    cov, score = np.linalg.inv(jacobian.T @ scaled), (y - p) @ scaled
+    assert np.sqrt(score @ cov @ score) < 2e-6
+    assert_same_cov(model.cov_, cov)
+    assert abs(model.shape_ + 0.25) < 3 * np.sqrt(cov[4, 4])
+
+
+def test_faults_in_rows_that_no_sample_holds():
+    X, y = plain()
+    lonely = np.arange(N) == np.flatnonzero(1 - y)[123_457]
+    with pytest.warns(fr.SeparationWarning, match="by x3"):
+        fr.BinaryGLM().fit(np.column_stack([X, lonely]), y)
+    with pytest.raises(ValueError, match="x3"):
+        fr.BinaryGLM().fit(np.column_stack([X, np.where(lonely, np.nan, X[:, 0] ** 2)]), y)
