@@ -108,10 +108,10 @@ def compare(
     for name, values in estimates.items():
         if baseline is not None:
             values, fitted[name] = values - estimates[baseline], fitted[name] & fitted[baseline]
-        mean, error, n = mean_and_deviation(values)
+        mean, spread, n = mean_and_deviation(values)
         if by_folds:
-            error = error * np.sqrt(1 / np.maximum(n, 1) + 1 / (n_splits - 1))
-        rows.append([*np.column_stack([mean, error]).ravel(), int(fitted[name].sum())])
+            spread = spread * np.sqrt(1 / np.maximum(n, 1) + 1 / (n_splits - 1))
+        rows.append([*np.column_stack([mean, spread]).ravel(), int(fitted[name].sum())])
     columns = [column for label in metrics for column in (label, f"{label}_se")]
     return pd.DataFrame(rows, pd.Index(list(named), name="model"), [*columns, "n"])
 

@@ -29,7 +29,7 @@ def failure(error: Exception) -> Trial:
 
 def has_both_classes(y: Array, weights: Array) -> bool:
     weighed = weights > 0
-    return 0 < np.count_nonzero(weighed & y.view(bool)) < np.count_nonzero(weighed)
+    return bool(0 < np.count_nonzero(weighed & y.view(bool)) < np.count_nonzero(weighed))
 
 
 def tabulate(trials: Sequence[Trial], shape: tuple[int, int], name: str) -> Array:
