@@ -8,6 +8,8 @@ from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 MAX_STEPS = 300
+MAX_HALVINGS = 40
+EDGE = 1e-300
 
 
 def with_intercept(X, spare=0):
@@ -67,16 +69,18 @@ class Gev:
 
     def _at_zero_shape(self, theta, weights):
         value, score, information = self(theta, weights)
-        score[-1] = information[-1] = information[:, -1] = 0
-        information[-1, -1] = 1
+        if score is not None:
+            score[-1] = information[-1] = information[:, -1] = 0
+            information[-1, -1] = 1
         return value, score, information
 
     def __call__(self, theta, weights=1.0):
         free, events = self.shape is None, self.events
         shape = theta[-1] if free else self.shape
         eta = self.Z @ (np.r_[theta[:-1], 0] if free else theta)
-        # A row beyond the support is put just inside it, where its probability is 0 or 1 already.
-        base = np.maximum(1 + shape * eta, 1e-100)
+        # A row beyond the support gets the value at its edge, and no derivatives.
+        base = np.maximum(1 + shape * eta, EDGE)
+        ds_deta = (base > EDGE) / base
         s = np.log(base) / shape if shape else eta
         t = np.exp(-np.clip(s, -6.5, 300))
         p, q = np.exp(-t), -np.expm1(-t)
@@ -87,8 +91,8 @@ class Gev:
         loglik[events], slope[events] = -t[events], t[events]
         if free:  # ds/dshape over ds/deta makes the shape one more column
             self.Z[:, -1] = (eta - s * base) / shape if shape else -eta * eta / 2
-        scaled = np.multiply(self.Z, (root / base)[:, None], out=self.scaled)
-        return np.sum(weights * loglik), (weights * slope / base) @ self.Z, scaled.T @ scaled
+        scaled = np.multiply(self.Z, (root * ds_deta)[:, None], out=self.scaled)
+        return np.sum(weights * loglik), (weights * slope * ds_deta) @ self.Z, scaled.T @ scaled
 
 
 def maximise(model, start, tol, weights=1.0):
@@ -100,8 +104,13 @@ def maximise(model, start, tol, weights=1.0):
         step = cov @ score
         if score @ step < tol**2:
             return theta + step, cov
-        while not (found := model(theta + step, weights))[0] > value - 1e-11 * abs(value):
+        for _ in range(MAX_HALVINGS):
+            found = model(theta + step, weights)
+            if found[0] > value - 1e-11 * abs(value):
+                break
             step /= 2
+        else:
+            break
         theta, (value, score, information) = theta + step, found
     raise RuntimeError("Fisher scoring did not converge.")
 

@@ -4,6 +4,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 HERE = Path(__file__).parent
@@ -43,7 +44,13 @@ class Sizes:
     def real(self, name):
         if self.folder is None or not (self.folder / f"{name}.csv.gz").exists():
             pytest.skip(f"needs --data with {name}.csv.gz")
-        return problems.real(self.folder, name)
+        X, y = problems.real(self.folder, name)
+        if self.is_full:
+            return X, y
+        # Every event stays, so that no column loses its last one.
+        stride = max(1, min(int(1 / self.scale), len(y) // 5000))
+        kept = (y == 1) | (np.arange(len(y)) % stride == 0)
+        return X[kept], y[kept]
 
 
 def pytest_addoption(parser):
