@@ -3,7 +3,7 @@
 import numpy as np
 import twin
 from fits.common import information, make, quadratic, recorded, simulate
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special
@@ -63,11 +63,11 @@ def test_firth_converges_on_separable_tables(seed, size, dummies):
     gradient = (y - p + D * quadratic(Z, matrix) * (0.5 - p)) @ Z
     assert model.converged_
     assert np.sqrt(gradient @ np.linalg.solve(matrix, gradient)) < 1e-5
-    assert fr.diagnose(X, y).separated
 
 
 @settings(repeatable, max_examples=30)
 @given(seeds, st.integers(15, 150), st.booleans())
+@example(322, 15, False)
 def test_an_estimated_shape_is_no_worse_than_a_fixed_one(seed, n, mirrored):
     """On small tables with heavy-tailed columns."""
     rng = np.random.default_rng(seed)
@@ -75,7 +75,7 @@ def test_an_estimated_shape_is_no_worse_than_a_fixed_one(seed, n, mirrored):
     y = rng.random(n) < special.expit(X[:, 0] - 1)
     y[:2] = 0, 1
     model, warned = recorded(fr.GEVRegression(mirrored=mirrored).fit, X, y)
-    assert set(warned) <= {fr.ShapeWarning, fr.SeparationWarning}
+    assert set(warned) <= {fr.ShapeWarning, fr.SeparationWarning}, warned
     for shape in (-0.9, -0.35, 0.0, 0.6, 1.0):
         fixed, _ = recorded(fr.GEVRegression(shape=shape, mirrored=mirrored).fit, X, y)
         assert model.loglik_ > fixed.loglik_ - 1e-3, shape

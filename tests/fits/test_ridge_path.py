@@ -57,10 +57,12 @@ def test_alpha_follows_the_units(unit):
     assert scaled.alpha_ == pytest.approx(plain.alpha_ * unit**2, rel=1e-6, abs=0)
 
 
-def test_noise_is_shrunk_away():
-    rng = np.random.default_rng(0)
-    X, y = rng.standard_normal((300, 80)), rng.random(300) < 0.1
-    assert fr.BinaryGLM(alpha="cv").fit(X, y).predict_proba(X)[:, 1].std() < 0.03
+def test_noise_is_usually_shrunk_away():
+    spreads = []
+    for rng in map(np.random.default_rng, range(3)):
+        X, y = rng.standard_normal((300, 80)), rng.random(300) < 0.1
+        spreads.append(fr.BinaryGLM(alpha="cv").fit(X, y).predict_proba(X)[:, 1].std())
+    assert np.median(spreads) < 0.01
 
 
 def test_clusters_are_left_out_whole():
