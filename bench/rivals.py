@@ -107,7 +107,7 @@ def validation_loop(X, y, tol, resamples=None, start=None):
 
 def _scikit_learn_rival(solver, first):
     solve = functools.partial(_scikit_learn, solver)
-    return Rival(f"scikit-learn {solver}", "sklearn", solve, -1, first)
+    return Rival(f"scikit-learn {solver}", "sklearn", solve, 2, first)
 
 
 CHOLESKY = _scikit_learn_rival("newton-cholesky", -5)
