@@ -220,11 +220,10 @@ def _read_eval_set(eval_set: Any, data: Dataset, given: list[Any]) -> Dataset:
     parts = (eval_set,) if is_table(eval_set) else eval_set
     if not isinstance(parts, tuple | list) or not 1 <= len(parts) <= 4 or type(parts[0]) is tuple:
         raise ValueError("eval_set must be one tuple (X, y[, sample_weight[, offset]]) or a frame.")
-    X, *rest = *parts, None, None, None
-    y, weights, offset = (
-        name if part is None and isinstance(name, str) else part
-        for part, name in zip(rest, given, strict=False)
-    )
+    values: list[Any] = [None, *(name if isinstance(name, str) else None for name in given)]
+    for i, part in enumerate(parts):
+        values[i] = values[i] if part is None else part
+    X, y, weights, offset = values
     try:
         Z = data.coding.transform(X, estimator_name="LearnedWeightLogit")
         raise_for_non_finite(Z, data.coding.names)
