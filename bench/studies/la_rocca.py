@@ -186,7 +186,7 @@ def run(points, path, n_data_sets, n_replicates):
 
 
 def plot(table, path):
-    """Errors where events and dummies are equally rare, a column for each rate."""
+    """Errors where events are rarest, a column for each rate of the dummies."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 4.8), layout="constrained")
@@ -201,7 +201,7 @@ def plot(table, path):
         "jeffreys percentile": ("jeffreys", "o"),
     }
     for column, rate in zip(panels.T, RATES, strict=True):
-        part = table[(table["event_rate"] == rate) & (table["dummy_rate"] == rate)]
+        part = table[(table["event_rate"] == RATES[0]) & (table["dummy_rate"] == rate)]
         for axes, (measure, (label, nominal)) in zip(column, measures.items(), strict=True):
             lines = [(method, measure, *style) for method, style in styles.items()]
             lines += [("frw bc", "fwe_raw", "frw, not studentized", "v")] * (measure == "fwe")
@@ -214,7 +214,7 @@ def plot(table, path):
             axes.set(xscale="log", ylabel=label if rate == RATES[0] else None)
             axes.set_xticks(SIZES, map(str, SIZES))
             axes.minorticks_off()
-        column[0].set_title(f"{rate:.0%} events and dummies", fontsize=10)
+        column[0].set_title(f"{RATES[0]:.0%} events, {rate:.0%} dummies", fontsize=10)
         column[1].set_xlabel("rows")
     panels[1, -1].legend(frameon=False, fontsize=9)
     figure.savefig(path, dpi=110)
