@@ -213,6 +213,7 @@ def main():
         memory_limit=args.memory,
         host="127.0.0.1",
         dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # any free port for its HTTP server
     )
     with cluster, Client(cluster) as client:
         cluster.scheduler.add_plugin(watch := Stopwatch())

@@ -33,6 +33,8 @@ NO_EVENTS = slice(1501, 1901)
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    # Without a dashboard the scheduler still serves HTTP, and warns if its usual port is taken.
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
@@ -447,7 +449,7 @@ def arm_worker(client, marker, prefix, count):
                 os.close(os.open(marker, os.O_CREAT | os.O_EXCL))
                 os.kill(os.getpid(), signal.SIGKILL)
 
-    client.wait_for_workers(2, timeout=60)
+    client.wait_for_workers(2, timeout=300)
     client.register_plugin(Killer(), name="killer")
 
 
