@@ -203,11 +203,11 @@ def plot(table, path):
     for column, rate in zip(panels.T, RATES, strict=True):
         part = table[(table["event_rate"] == RATES[0]) & (table["dummy_rate"] == rate)]
         for axes, (measure, (label, nominal)) in zip(column, measures.items(), strict=True):
-            lines = [(method, measure, *style) for method, style in styles.items()]
-            lines += [("frw bc", "fwe_raw", "frw, not studentized", "v")] * (measure == "fwe")
-            for method, figure_name, name, marker in lines:
+            for method, (name, marker) in styles.items():
+                # For frw, the paper's own selection, which is not studentized.
+                source = "fwe_raw" if (measure, name) == ("fwe", "frw") else measure
                 rows = part[part["method"] == method]
-                share, count = rows[figure_name], rows["data_sets"] * (1 + (measure != "fwe"))
+                share, count = rows[source], rows["data_sets"] * (1 + (measure != "fwe"))
                 error = np.sqrt(share * (1 - share) / count)
                 axes.errorbar(rows["n"], share, 2 * error, marker=marker, ms=4, lw=1, label=name)
             axes.axhline(nominal, color="0.4", lw=0.8, ls="--")

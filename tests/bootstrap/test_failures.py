@@ -128,6 +128,7 @@ def test_separated_data():
     assert {w.category for w in caught} == {fr.SeparationWarning, fr.BootstrapWarning}
     assert {w.filename for w in caught} == {run.__code__.co_filename}
     assert (boot.status == "separated").all()
+    assert_allclose(boot.std_errors[:4], boot.replicates.std()[:4])
     with warnings.catch_warnings(action="error"):
         boot = run(fr.BinaryGLM(), wide, Y, scheme="jeffreys", n_replicates=400)
     assert (boot.status == "converged").all()

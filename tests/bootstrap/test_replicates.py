@@ -81,14 +81,12 @@ SITUATIONS = {
         for situation, given in SITUATIONS.items()
         for scheme in SCHEMES
         if not (scheme == "parametric" and "clusters" in given)
-        and not (scheme in ("parametric", "jeffreys") and situation == "strata")
+        and not (scheme == "parametric" and situation == "strata")
     ],
 )
 def test_weights_clusters_and_strata(name, situation, scheme):
-    model, given = clone(MODELS[name]), dict(SITUATIONS[situation])
+    model, given = clone(MODELS[name]), SITUATIONS[situation]
     model.set_params(weight_type="sampling" if situation == "sampling" else "frequency")
-    if scheme == "jeffreys":
-        given.pop("strata", None)
     boot = run(model, X, Y, scheme=scheme, **given)
     counts = COUNTS if situation == "counts" else None
     assert distance_to_twin(model, boot, 4, X, Y, frequency=counts) < TOL

@@ -106,7 +106,7 @@ def test_separated_replicates_count_against_selection():
     assert_allclose(table["statistic"], abs(estimate / values[19:].std(axis=0, ddof=1))[1:])
     assert table["p_adjusted"].min() >= 0.1
     with pytest.warns(BootstrapWarning, match="give no standard error"):
-        assert result(estimate, values, "separated").stepdown()["p_adjusted"].isna().all()
+        assert result(estimate, values, "max_iter").stepdown()["p_adjusted"].isna().all()
 
 
 def test_no_slopes_and_too_few_replicates():
