@@ -83,7 +83,7 @@ typedef struct {
     const int64_t *cluster; /* a row's cluster; NULL if each row is its own unit */
     const int32_t *stratum; /* NULL for one stratum */
     int32_t n_strata;
-    const double *stratum_size; /* frw: what each stratum's draws are scaled to sum to */
+    const double *stratum_size; /* frw, and jeffreys with strata: each one's scaled total */
     const double *probability;  /* parametric: of an event, for each row */
     /* pairs: stratum s draws from the units pool[pool_start[s]] to pool[pool_start[s + 1] - 1] */
     const int64_t *pool, *pool_start;
@@ -142,6 +142,7 @@ typedef enum {
     FR_ADJUSTMENT, /* sum of x Q (adjust[0] D + adjust[1] dD/deta) */
     FR_PROBE,      /* sum of x sqrt(D) times a random sign keyed on `probe` */
     FR_TOTALS,     /* for each stratum: draws, non-event weight, event weight */
+    FR_WEIGHTS,    /* X'w, whatever the link */
 } fr_vector_sum;
 
 typedef enum {
@@ -172,6 +173,9 @@ typedef enum {
 
 struct fr_query {
     const double *theta; /* m */
+    /* If set, all the pass's queries have this theta and need the same terms, so the link is
+     * evaluated once. Not for FLAC. */
+    bool shared;
     fr_draw draw;
     fr_vector_sum vector;
     fr_matrix_sum matrix;
@@ -237,7 +241,7 @@ typedef struct {
     int max_iter;
     double reuse_below; /* keep a Hessian while it shrinks the decrement by this factor a step */
     bool final_hessian; /* aim to end on a fresh Hessian */
-    bool verify;        /* never accept a solution without a fresh Hessian */
+    bool verify;        /* replicates may separate: accept none without its own Hessian */
     /* FR_TRUNCATED_CG's own rules */
     double deviance_tol, cg_tol;
     int cg_max_iter, cg_patience;

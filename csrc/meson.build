@@ -24,6 +24,7 @@ kernel_sources = files(
 
 core_sources = files(
   'estimator/corrections.c',
+  'estimator/faults.c',
   'estimator/fit.c',
   'estimator/king_zeng.c',
   'estimator/learned.c',

@@ -6,7 +6,13 @@ from types import ModuleType as _ModuleType
 from . import datasets, metrics
 from ._core import build_info
 from ._fitting.options import TruncatedIRLS
-from ._warnings import BootstrapWarning, CollinearityWarning, SeparationWarning, ShapeWarning
+from ._warnings import (
+    BiasCorrectionWarning,
+    BootstrapWarning,
+    CollinearityWarning,
+    SeparationWarning,
+    ShapeWarning,
+)
 from .evaluation._case_control import case_control_sample
 from .evaluation._compare import compare
 from .evaluation._rose import ROSE
@@ -19,6 +25,8 @@ from .inference._result import BootstrapResult
 from .models._firth import FirthLogit
 from .models._gev import GEVRegression
 from .models._glm import BinaryGLM
+from .models._learned import LearnedWeightLogit
+from .models._local import LocalLogit
 from .models._log_f import LogFLogit
 from .models._rare_event import RareEventLogit
 
@@ -26,6 +34,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ROSE",
+    "BiasCorrectionWarning",
     "BinaryGLM",
     "BootstrapResult",
     "BootstrapTestResult",
@@ -34,6 +43,8 @@ __all__ = [
     "Diagnosis",
     "FirthLogit",
     "GEVRegression",
+    "LearnedWeightLogit",
+    "LocalLogit",
     "LogFLogit",
     "RareEventLogit",
     "SeparationWarning",

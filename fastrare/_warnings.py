@@ -24,6 +24,12 @@ class ShapeWarning(UserWarning):
     __module__ = "fastrare"
 
 
+class BiasCorrectionWarning(UserWarning):
+    """King and Zeng's bias correction is too large to be trusted."""
+
+    __module__ = "fastrare"
+
+
 class BootstrapWarning(UserWarning):
     """The replicates do not fully support the inference: too few, failed, or all on one side."""
 

@@ -9,56 +9,77 @@
 #define BREADTH 2
 #endif
 
+typedef real real_run __attribute__((vector_size(BREADTH * sizeof(real))));
+typedef double double_run __attribute__((vector_size(BREADTH * sizeof(double))));
+
 /* out[q] = sum over the first `length` columns of coefs[q][j] * column j */
-INLINE void combine(const tile *t, const real *const *coefs, int length, strip *out, int count,
+INLINE void combine(tile *t, const real *const *coefs, int length, strip *out, int count,
                     int breadth) {
-    for (int v = 0; v < t->vectors; v += breadth) {
-        vreal sums[GROUP][4] = {{{0}}};
+    const strip *columns = t->columns;
+    const int vectors = t->vectors;
+    for (int v = 0; v < vectors; v += breadth) {
+        vreal sums[4 * GROUP];
+        UNROLL for (int i = 0; i < count * breadth; i++) sums[i] = splat(0);
         for (int j = 0; j < length; j++) {
             UNROLL for (int q = 0; q < count; q++) {
                 UNROLL for (int b = 0; b < breadth; b++) {
-                    sums[q][b] += coefs[q][j] * t->columns[j].v[v + b];
+                    sums[q * breadth + b] += coefs[q][j] * columns[j].v[v + b];
                 }
             }
         }
-        UNROLL for (int q = 0; q < count; q++) {
-            UNROLL for (int b = 0; b < breadth; b++) out[q].v[v + b] = sums[q][b];
+        UNROLL for (int i = 0; i < count * breadth; i++) {
+            out[i / breadth].v[v + i % breadth] = sums[i];
         }
+        read_ahead(t);
     }
 }
 
-/* sums[q][j] += factors[q] . column j, for the first `length` columns */
-INLINE void cross(const tile *t, const strip *const *factors, int length, double *const *sums,
-                  int count, int breadth) {
-    for (int j = 0; j < length; j += breadth) {
-        const strip *columns = t->columns + j;
-        vreal products[4 * GROUP] = {{0}};
-        for (int v = 0; v < t->vectors; v++) {
-            UNROLL for (int q = 0; q < count; q++) {
-                UNROLL for (int b = 0; b < breadth; b++) {
-                    products[q * breadth + b] += factors[q]->v[v] * columns[b].v[v];
-                }
-            }
-        }
-        sum_each(products, count * breadth);
-        real totals[4 * GROUP + LANES];
-        UNROLL for (int i = 0; i * LANES < count * breadth; i++) {
-            memcpy(totals + i * LANES, &products[i], sizeof(vreal));
-        }
-        UNROLL for (int q = 0; q < count; q++) {
-            double *restrict out = sums[q] + j;
-            if (j + breadth <= length) {
-                UNROLL for (int b = 0; b < breadth; b++) out[b] += totals[q * breadth + b];
-            } else {
-                for (int b = 0; b < breadth && b < length - j; b++)
-                    out[b] += totals[q * breadth + b];
+/* out[0 .. length - 1] += totals, of which there are `breadth` */
+INLINE void add_totals(double *out, const real *totals, int length, int breadth) {
+    const int partial = breadth < BREADTH ? breadth : BREADTH - 1;
+    UNROLL for (int b = 0; b < breadth; b += BREADTH) {
+        if (breadth >= BREADTH && b + BREADTH <= length) {
+            real_run part;
+            double_run sum;
+            memcpy(&part, totals + b, sizeof part);
+            memcpy(&sum, out + b, sizeof sum);
+            sum += __builtin_convertvector(part, double_run);
+            memcpy(out + b, &sum, sizeof sum);
+        } else {
+            UNROLL for (int i = b; i < b + partial; i++) {
+                if (i < length)
+                    out[i] += totals[i];
             }
         }
     }
 }
 
-static void combine_any(const tile *t, const real *const *coefs, int length, strip *out,
-                        int count) {
+/* sums[q][j] += factors[q] . column j, for j from `first` to `first + breadth`, below `length` */
+INLINE void cross_block(tile *t, const strip *const *factors, int first, int length,
+                        double *const *sums, int count, int breadth) {
+    const strip *columns = t->columns + first;
+    const int vectors = t->vectors;
+    vreal products[4 * GROUP];
+    UNROLL for (int i = 0; i < count * breadth; i++) products[i] = splat(0);
+    int v = 0;
+    do {
+        UNROLL for (int i = 0; i < count * breadth; i++) {
+            products[i] += factors[i / breadth]->v[v] * columns[i % breadth].v[v];
+        }
+    } while (++v < vectors);
+    sum_each(products, count * breadth);
+    union {
+        vreal v[4 * GROUP / LANES + 1];
+        real at[4 * GROUP];
+    } totals;
+    UNROLL for (int i = 0; i * LANES < count * breadth; i++) totals.v[i] = products[i];
+    UNROLL for (int q = 0; q < count; q++) {
+        add_totals(sums[q] + first, totals.at + q * breadth, length - first, breadth);
+    }
+    read_ahead(t);
+}
+
+static void combine_any(tile *t, const real *const *coefs, int length, strip *out, int count) {
     if (count == GROUP)
         combine(t, coefs, length, out, GROUP, BREADTH);
     else
@@ -66,13 +87,19 @@ static void combine_any(const tile *t, const real *const *coefs, int length, str
             combine(t, coefs + q, length, out + q, 1, 4);
 }
 
-static void cross_any(const tile *t, const strip *const *factors, int length, double *const *sums,
+static void cross_any(tile *t, const strip *const *factors, int length, double *const *sums,
                       int count) {
-    if (count == GROUP)
-        cross(t, factors, length, sums, GROUP, BREADTH);
-    else
-        for (int q = 0; q < count; q++)
-            cross(t, factors + q, length, sums + q, 1, 8);
+    int j = 0;
+    if (count == GROUP) {
+        for (; j + 1 < length; j += BREADTH)
+            cross_block(t, factors, j, length, sums, GROUP, BREADTH);
+        if (j < length) /* with an intercept, one odd column is common */
+            cross_block(t, factors, j, length, sums, GROUP, 1);
+        return;
+    }
+    for (int q = 0; q < count; q++)
+        for (j = 0; j < length; j += 8)
+            cross_block(t, factors + q, j, length, sums + q, 1, 8);
 }
 
 static void dot(tile *t, const real *const *coefs, strip *out, int count) {
@@ -89,14 +116,15 @@ static int band_height(int first, int k) {
 }
 
 static void gram(tile *t, const strip *factor, double *matrix, int64_t stride) {
-    const int k = t->design->n_coefs;
+    const int k = t->design->n_coefs, vectors = t->vectors;
     for (int j = 0; j < k; j += band_height(j, k)) {
         const int height = band_height(j, k);
         const strip *weighted[GROUP];
         double *rows[GROUP];
         for (int r = 0; r < height; r++) {
-            for (int v = 0; v < t->vectors; v++)
-                t->scratch[r].v[v] = factor->v[v] * t->columns[j + r].v[v];
+            const strip *column = &t->columns[j + r];
+            for (int v = 0; v < vectors; v++)
+                t->scratch[r].v[v] = factor->v[v] * column->v[v];
             weighted[r] = &t->scratch[r];
             rows[r] = matrix + (j + r) * stride;
         }

@@ -21,15 +21,10 @@ INLINE void write_vector(real *out, vdouble x) {
     memcpy(out, &converted, sizeof converted);
 }
 
-INLINE real *column_of(const tile *t, int j) {
-    const int slot = t->design->slot[j];
-    return t->columns[slot < 0 ? t->design->n_coefs + SPARE_COLUMNS - 1 : slot].at;
-}
-
 INLINE void load_by_columns(const tile *t, int rows, fr_storage storage) {
     const fr_design d = *t->design;
     for (int j = 0; j < d.n_columns; j++) {
-        real *out = column_of(t, j);
+        real *out = t->targets[j];
         const double centre = d.centre[j], factor = d.inverse_scale[j];
         const int64_t start = j * d.column_stride + t->first;
         for (int i = 0; i < rows; i += DOUBLE_LANES)
@@ -37,29 +32,37 @@ INLINE void load_by_columns(const tile *t, int rows, fr_storage storage) {
     }
 }
 
-/* Transposes squares of vectors. The last square overlaps the one before it. */
+INLINE void transpose(vdouble *square) {
+    UNROLL for (int width = 1; width < DOUBLE_LANES; width *= 2) {
+        vdouble turned[DOUBLE_LANES];
+        UNROLL for (int r = 0; r < DOUBLE_LANES / 2; r++) {
+            const vdouble a = square[2 * r], b = square[2 * r + 1];
+            turned[r] = width == 1 ? ALTERNATE_NEAR_DOUBLES(a, b, 0) : ALTERNATE_FAR(a, b, 0);
+            turned[r + DOUBLE_LANES / 2] =
+                width == 1 ? ALTERNATE_NEAR_DOUBLES(a, b, 1) : ALTERNATE_FAR(a, b, 1);
+        }
+        UNROLL for (int r = 0; r < DOUBLE_LANES; r++) square[r] = turned[r];
+    }
+}
+
+/* Transposes squares of vectors. The last square of a row overlaps the one before it. */
 INLINE void load_by_rows(const tile *t, int rows, fr_storage storage) {
     const fr_design d = *t->design;
-    for (int i = 0; i < rows; i += DOUBLE_LANES) {
+    real *const *targets = t->targets;
+    const int64_t size = storage == FR_FLOAT32 ? 4 : 8, row_bytes = size * d.row_stride;
+    const char *band = (const char *)d.values + t->first * row_bytes;
+    for (int i = 0; i < rows; i += DOUBLE_LANES, band += DOUBLE_LANES * row_bytes) {
         for (int next = 0; next < d.n_columns; next += DOUBLE_LANES) {
             const int j = next + DOUBLE_LANES <= d.n_columns ? next : d.n_columns - DOUBLE_LANES;
-            const vdouble centre = read_vector(d.centre, j, FR_FLOAT64);
             const vdouble factor = read_vector(d.inverse_scale, j, FR_FLOAT64);
-            vdouble square[DOUBLE_LANES], turned[DOUBLE_LANES];
+            const vdouble centre = read_vector(d.centre, j, FR_FLOAT64);
+            vdouble square[DOUBLE_LANES];
             UNROLL for (int r = 0; r < DOUBLE_LANES; r++) {
-                const int64_t index = (t->first + i + r) * d.row_stride + j;
-                square[r] = (read_vector(d.values, index, storage) - centre) * factor;
+                square[r] = (read_vector(band + r * row_bytes, j, storage) - centre) * factor;
             }
-            UNROLL for (int width = DOUBLE_LANES; width > 1; width /= 2) {
-                UNROLL for (int r = 0; r < DOUBLE_LANES / 2; r++) {
-                    turned[r] = ALTERNATE_DOUBLES(square[2 * r], square[2 * r + 1], 0);
-                    turned[r + DOUBLE_LANES / 2] =
-                        ALTERNATE_DOUBLES(square[2 * r], square[2 * r + 1], 1);
-                }
-                UNROLL for (int r = 0; r < DOUBLE_LANES; r++) square[r] = turned[r];
-            }
+            transpose(square);
             UNROLL for (int c = 0; c < DOUBLE_LANES; c++) {
-                write_vector(column_of(t, j + c) + i, square[c]);
+                write_vector(targets[j + c] + i, square[c]);
             }
         }
     }
@@ -76,7 +79,7 @@ INLINE void load_from(tile *t, fr_storage storage) {
     else
         loaded = 0;
     for (int j = 0; j < d.n_columns && loaded < padded; j++) {
-        real *out = column_of(t, j);
+        real *out = t->targets[j];
         const double centre = d.centre[j], factor = d.inverse_scale[j];
         for (int i = loaded; i < t->count; i++) {
             const int64_t index = (t->first + i) * d.row_stride + j * d.column_stride;
@@ -89,7 +92,27 @@ INLINE void load_from(tile *t, fr_storage storage) {
     }
 }
 
+/* Spreads the next tile over as many calls of read_ahead as the last one saw. */
+static void plan_lookahead(tile *t) {
+    const fr_design *d = t->design;
+    const int64_t size = d->storage == FR_FLOAT32 ? 4 : 8, next = t->first + TILE_ROWS;
+    const bool by_columns = d->row_stride == 1;
+    const bool packed = d->column_stride == 1 && d->row_stride == d->n_columns;
+    const int calls = t->ahead.calls;
+    t->ahead = (lookahead){0};
+    if (next + TILE_ROWS > d->n_rows || calls == 0 || !(by_columns || d->column_stride == 1))
+        return;
+    lookahead *a = &t->ahead;
+    a->runs_left = by_columns ? d->n_columns : packed ? 1 : TILE_ROWS;
+    a->run_bytes = size * (by_columns ? TILE_ROWS : d->n_columns * (packed ? TILE_ROWS : 1L));
+    a->run_stride = size * (by_columns ? d->column_stride : d->row_stride);
+    a->next = (uintptr_t)d->values + (uintptr_t)(size * next * d->row_stride);
+    a->run_end = a->next + a->run_bytes;
+    a->lines = (int)(a->runs_left * ((a->run_bytes + 63) / 64) / calls + 1);
+}
+
 void KERNEL(load_dense)(tile *t) {
+    plan_lookahead(t);
     if (t->design->storage == FR_FLOAT32)
         load_from(t, FR_FLOAT32);
     else

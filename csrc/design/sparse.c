@@ -96,11 +96,10 @@ static void sketch(tile *t, const strip *factor, double *diagonal, double *colum
     }
     for (int i = 0; i < t->count; i++) {
         const entries row = row_of(t, i);
-        for (int64_t e = 0; e < row.count; e++) {
-            const double value = row.values ? row.values[e] : 1;
-            column[row.column[e] + shift] += factor->at[i] * value;
-            diagonal[row.column[e] + shift] += factor->at[i] * value * value;
-        }
+        scatter(row, factor->at[i], column + shift);
+        /* Where all values are 1 the diagonal equals the column, and the pass copies it. */
+        for (int64_t e = 0; e < row.count && row.values; e++)
+            diagonal[row.column[e] + shift] += factor->at[i] * row.values[e] * row.values[e];
     }
 }
 

@@ -29,6 +29,9 @@ typedef struct {
 fr_status fr_draw_cohort(fr_cohort *cohort, const int64_t *replicates, fr_draw_memory *memory);
 bool fr_tabulates_draws(const fr_rows *rows);
 
+/* Marks separated and singular replicates. `reference` is the factor that the solver had. */
+fr_status fr_check_replicates(const fr_cohort *cohort, const double *reference);
+
 /* Turns the optima into estimates. */
 fr_status fr_correct(const fr_cohort *cohort);
 fr_status fr_remove_bias(const fr_cohort *cohort);

@@ -34,9 +34,10 @@ static fr_status open_landscape(landscape *l, const plan *p, const fr_cohort *co
     *l = (landscape){.likelihood = fr_cohort_likelihood(cohort)};
     const fr_status status = fr_open_likelihood(&l->likelihood, &l->objective);
     l->objective.bounds = free_shape ? estimator->shape_bounds : NULL;
-    l->pivoted = free_shape && !isnan(estimator->pivot) && p->rows->design.intercept &&
-                 !l->likelihood.matrix_free && !p->problems->constraints;
-    if (!l->pivoted || status != FR_OK)
+    l->pivoted = status == FR_OK && free_shape && !isnan(estimator->pivot) &&
+                 p->rows->design.intercept && !l->likelihood.matrix_free &&
+                 !p->problems->constraints;
+    if (!l->pivoted)
         return status;
     l->pivot = (fr_pivot){l->objective, estimator->pivot, estimator->model.mirrored ? -1 : 1,
                           fr_new_doubles(2 * p->size * cohort->count)};
@@ -73,22 +74,6 @@ static fr_status optimise(const plan *p, const fr_cohort *cohort, const double *
     return status;
 }
 
-/* A resample that lost all of a rare dummy's rows looks separated, or to Firth infeasible. */
-static fr_status mark_singular(const fr_cohort *cohort, fr_status suspect) {
-    const int k = cohort->rows->design.n_coefs;
-    fr_survey survey;
-    fr_status status = fr_open_survey(&survey, cohort, suspect, (fr_query){.matrix = FR_GRAM});
-    double *factor = fr_new_doubles((int64_t)k * k);
-    if (status == FR_OK)
-        status = factor ? fr_run_survey(&survey, cohort, false) : FR_NO_MEMORY;
-    for (int q = 0; q < survey.count && status == FR_OK; q++)
-        if (!fr_cholesky(survey.queries[q].sums + 1 + k, k, 1e-13, factor, cohort->control))
-            cohort->outcomes[survey.problems[q]].status = FR_SINGULAR;
-    free(factor);
-    fr_close_survey(&survey);
-    return status;
-}
-
 static fr_status fit_cohort(void *context, int64_t index) {
     const plan *p = context;
     const fr_problems *problems = p->problems;
@@ -121,8 +106,8 @@ static fr_status fit_cohort(void *context, int64_t index) {
     if (status == FR_OK)
         status =
             optimise(p, &cohort, problems->constraints ? problems->constraints + first * m : NULL);
-    if (status == FR_OK && p->reference)
-        status = mark_singular(&cohort, p->estimator->penalty.firth ? FR_INFEASIBLE : FR_SEPARATED);
+    if (status == FR_OK && p->reference && p->solver->verify)
+        status = fr_check_replicates(&cohort, p->reference);
     if (status == FR_OK)
         status = fr_correct(&cohort);
     free(memory.tables);

@@ -1,17 +1,9 @@
 #include "estimator/cohort.h"
 #include "runtime/control.h"
 
-/* Surveys are of the coefficients alone. */
-static fr_model plain_model(const fr_cohort *cohort) {
-    fr_model model = cohort->estimator->model;
-    model.extra = FR_NO_EXTRA;
-    return model;
-}
-
 fr_status fr_open_survey(fr_survey *survey, const fr_cohort *cohort, fr_status status,
                          fr_query like) {
-    const fr_model model = plain_model(cohort);
-    const int64_t size = fr_sums_size(cohort->rows, &model, &like);
+    const int64_t size = fr_sums_size(cohort->rows, &cohort->estimator->model, &like);
     *survey = (fr_survey){.problems = calloc((size_t)cohort->count, sizeof(int)),
                           .queries = calloc((size_t)cohort->count, sizeof(fr_query)),
                           .sums = fr_new_doubles(cohort->count * size)};
@@ -30,8 +22,8 @@ fr_status fr_open_survey(fr_survey *survey, const fr_cohort *cohort, fr_status s
 }
 
 fr_status fr_run_survey(const fr_survey *survey, const fr_cohort *cohort, bool rough) {
-    const fr_model model = plain_model(cohort);
-    return fr_pass(cohort->rows, &model, rough, survey->queries, survey->count, cohort->control);
+    return fr_pass(cohort->rows, &cohort->estimator->model, rough, survey->queries, survey->count,
+                   cohort->control);
 }
 
 void fr_close_survey(fr_survey *survey) {

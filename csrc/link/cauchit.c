@@ -1,7 +1,7 @@
 /* p = 1/2 + atan(eta) / pi */
 #include "link/link.h"
 
-/* atan(r) / (pi r) in u = 2 r^2 - 1, from tools/link_coefficients.py */
+/* atan(r) / (pi r) in u = 2 r^2 - 1, from tools/coefficients.py */
 #if FR_SINGLE
 /* absolute error 6e-09 */
 static const double series[] = {

@@ -67,12 +67,12 @@ INLINE outcomes row(const staged *s, int i, vreal eta, real shape) {
     eta = keep(inside, eta);
     const vreal x = shape * eta, over_z = 1 / (1 + x);
     const vreal t = keep(inside, at_most(s->t.v[i], T_LIMIT));
+    const vreal ratio = choose(s->q.v[i] > 0, t / s->q.v[i], splat(1));
     /* t / q - 1, whose digits a subtraction would lose when t is small */
-    const vreal excess =
-        choose(t < SERIES_RADIUS,
-               t * ((real)0.5 + t * polynomial(t * t, excess_series, BY_PRECISION(2, 4))),
-               t / s->q.v[i] - 1);
-    const vreal first = keep(inside, (1 + excess) * s->p.v[i]);
+    const vreal excess = choose(
+        t < SERIES_RADIUS,
+        t * ((real)0.5 + t * polynomial(t * t, excess_series, BY_PRECISION(2, 4))), ratio - 1);
+    const vreal first = keep(inside, ratio * s->p.v[i]);
 
     vreal a, a_slope;
     shape_factors(x, s->log_z.v[i], over_z, &a, &a_slope);

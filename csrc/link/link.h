@@ -28,7 +28,8 @@ typedef struct {
     strip information_slope; /* of expected.main, in eta */
 } row_terms;
 
-enum { WITH_EXPECTED = 1, WITH_SHAPE = 2 };
+/* Terms beyond the log-likelihood and the score. WITH_EXPECTED comes with WITH_OBSERVED. */
+enum { WITH_SHAPE = 1, WITH_OBSERVED = 2, WITH_EXPECTED = 4 };
 
 typedef struct {
     const strip *eta, *event_weight, *non_event_weight;

@@ -1,7 +1,7 @@
 /* p = Phi(eta). Everything follows from the normal hazard at |eta|, which never underflows. */
 #include "link/link.h"
 
-/* (hazard - x) (x + 4) in u = (x - 4) / (x + 4), from tools/link_coefficients.py */
+/* (hazard - x) (x + 4) in u = (x - 4) / (x + 4), from tools/coefficients.py */
 #if FR_SINGLE
 /* absolute error 8e-08 */
 static const double series[] = {

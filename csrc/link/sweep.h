@@ -17,9 +17,11 @@ INLINE void sweep(const link_input *input, const staged *stages, row_terms *rest
         /* An impossible outcome costs nothing while it has no weight. */
         terms->loglik.v[i] = a * keep(a > 0, one.log_p) + b * keep(b > 0, zero.log_p);
         terms->score.v[i] = a * one.score + b * zero.score;
-        terms->observed.main.v[i] = a * one.curvature + b * zero.curvature;
-        if (extras & WITH_SHAPE) {
+        if (extras & WITH_OBSERVED)
+            terms->observed.main.v[i] = a * one.curvature + b * zero.curvature;
+        if (extras & WITH_SHAPE)
             terms->extra_score.v[i] = a * one.shape_score + b * zero.shape_score;
+        if (extras & WITH_SHAPE && extras & WITH_OBSERVED) {
             terms->observed.cross.v[i] = a * one.cross + b * zero.cross;
             terms->observed.extra.v[i] = a * one.shape_curvature + b * zero.shape_curvature;
         }
@@ -29,7 +31,7 @@ INLINE void sweep(const link_input *input, const staged *stages, row_terms *rest
             terms->information_slope.v[i] =
                 (a + b) * (one.curvature * zero.score + zero.curvature * one.score);
         }
-        if (extras == (WITH_EXPECTED | WITH_SHAPE)) {
+        if (extras & WITH_SHAPE && extras & WITH_EXPECTED) {
             terms->expected.cross.v[i] = -(a + b) * (one.score * zero.shape_score);
             terms->expected.extra.v[i] = -(a + b) * (one.shape_score * zero.shape_score);
         }
@@ -39,17 +41,15 @@ INLINE void sweep(const link_input *input, const staged *stages, row_terms *rest
 void LINK(const link_input *input, row_terms *terms) {
     staged stages;
     stage(&stages, input->eta, input->vectors, input->shape);
-    switch (input->extras) {
-    case 0:
-        sweep(input, &stages, terms, 0);
-        break;
-    case WITH_EXPECTED:
-        sweep(input, &stages, terms, WITH_EXPECTED);
-        break;
-    case WITH_SHAPE:
-        sweep(input, &stages, terms, WITH_SHAPE);
-        break;
-    default:
-        sweep(input, &stages, terms, WITH_EXPECTED | WITH_SHAPE);
-    }
+    /* A copy of the loop for each set of terms, so that the compiler drops what is not wanted. */
+    const bool shape = input->extras & WITH_SHAPE;
+    const int order = input->extras & ~WITH_SHAPE;
+    if (order == 0)
+        shape ? sweep(input, &stages, terms, WITH_SHAPE) : sweep(input, &stages, terms, 0);
+    else if (order == WITH_OBSERVED)
+        shape ? sweep(input, &stages, terms, WITH_SHAPE | WITH_OBSERVED)
+              : sweep(input, &stages, terms, WITH_OBSERVED);
+    else
+        shape ? sweep(input, &stages, terms, WITH_SHAPE | WITH_OBSERVED | WITH_EXPECTED)
+              : sweep(input, &stages, terms, WITH_OBSERVED | WITH_EXPECTED);
 }

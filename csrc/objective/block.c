@@ -56,6 +56,10 @@ static double vector_factors(const fr_task *task, const fr_query *query, workspa
                 w->quadratic.v[v] * ((real)query->adjust[0] * terms->expected.main.v[v] +
                                      (real)query->adjust[1] * terms->information_slope.v[v]);
         return 0;
+    case FR_WEIGHTS:
+        for (int v = 0; v < vectors; v++)
+            out->v[v] = w->weights.outcome[0].v[v] + w->weights.outcome[1].v[v];
+        return 0;
     default:
         for (int i = 0; i < vectors * LANES; i++)
             out->at[i] = (real)sqrt(terms->expected.main.at[i]);
@@ -146,7 +150,9 @@ static void sum_group(const fr_task *task, workspace *w, int first, int count, d
     /* With its curvatures kept, a product needs X times the direction and no link. */
     for (int q = 0; q < count; q++)
         coefs[q] = task->queries[first + q].curvature ? prepared[q].direction : prepared[q].theta;
-    w->design->dot(&w->tile, coefs, w->eta, count);
+    const bool shared = task->queries[first].shared;
+    if (!shared)
+        w->design->dot(&w->tile, coefs, w->eta, count);
 
     const strip *factors[GROUP];
     double *vector_sums[GROUP];
@@ -160,9 +166,11 @@ static void sum_group(const fr_task *task, workspace *w, int first, int count, d
                 w->factors[q].v[v] *= w->eta[q].v[v];
         } else {
             KERNEL(weigh)(task->rows, &w->tile, &w->data, &query->draw, &w->weights);
-            KERNEL(find_terms)(task, first + q, &w->eta[q], w);
-            sums[0] += checked_loglik(w, &w->eta[q]);
-            write_rows(query, w, &w->eta[q]);
+            strip *eta = shared ? &w->shared_eta : &w->eta[q];
+            KERNEL(find_terms)(task, first + q, eta, w);
+            sums[0] += checked_loglik(w, eta);
+            if (prepared[q].writes_rows)
+                write_rows(query, w, eta);
             if (query->matrix != FR_NO_MATRIX)
                 add_matrix(task, query, w, sums + 1 + m);
             if (query->vector == FR_NO_VECTOR)
@@ -198,6 +206,8 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
             }
         } else {
             w->design->load(t);
+            if (task->queries[0].shared)
+                KERNEL(find_unit_terms)(task, w);
             for (int q = 0; q < task->count; q += GROUP)
                 sum_group(task, w, q, task->count - q < GROUP ? task->count - q : GROUP, sums);
         }

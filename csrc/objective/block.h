@@ -10,6 +10,8 @@
 typedef struct {
     const real *theta, *direction, *anchor;
     const real *lower; /* the inverse's lower triangle, doubled off the diagonal */
+    int extras;        /* the link's WITH_ flags */
+    bool writes_rows;
 } prepared_query;
 
 typedef struct {
@@ -19,6 +21,8 @@ typedef struct {
     tile_weights weights;
     row_terms terms, pseudo_terms;
     strip eta[GROUP], factors[GROUP], quadratic, along;
+    row_terms unit_terms[2]; /* at a shared point: of a non-event and an event of weight 1 */
+    strip shared_eta;
     strip columns[];
 } workspace;
 
@@ -26,6 +30,9 @@ void *KERNEL(prepare)(const fr_task *task);
 void *KERNEL(new_workspace)(const fr_task *task);
 void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t last,
                        double *sums);
+
+int KERNEL(terms_needed)(const fr_model *model, const fr_query *query);
+void KERNEL(find_unit_terms)(const fr_task *task, workspace *w);
 
 /* Fills the workspace's terms, and its quadratic if the query needs one, from its weights and
  * `eta`, to which it adds the offset. */

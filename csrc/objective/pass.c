@@ -104,9 +104,14 @@ fr_status fr_pass(const fr_rows *rows, const fr_model *model, bool rough, const 
     task.prepared = kernels->prepare(&task);
     const fr_status status = task.prepared ? sum_blocks(kernels, &task) : FR_NO_MEMORY;
     const int64_t m = n_parameters(rows, model);
-    for (int q = 0; q < count; q++)
-        if (queries[q].matrix != FR_NO_MATRIX && queries[q].matrix != FR_SKETCH)
-            mirror_lower_triangle(queries[q].sums + 1 + m, m);
+    const bool all_ones = rows->design.storage == FR_CSR && !rows->design.values;
+    for (int q = 0; q < count; q++) {
+        double *matrix = queries[q].sums + 1 + m;
+        if (queries[q].matrix == FR_SKETCH && all_ones)
+            memcpy(matrix, matrix + m, (size_t)rows->design.n_coefs * sizeof *matrix);
+        else if (queries[q].matrix != FR_NO_MATRIX && queries[q].matrix != FR_SKETCH)
+            mirror_lower_triangle(matrix, m);
+    }
     free(task.prepared);
     free(sums_start);
     return status;

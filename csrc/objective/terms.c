@@ -26,11 +26,11 @@ static void apply_link(const fr_model *model, link_input input, row_terms *terms
                        terms);
     /* Whatever has an odd number of derivatives in eta changes sign. */
     negate(&terms->score, input.vectors);
-    if (input.extras & WITH_SHAPE)
+    if (input.extras & WITH_SHAPE && input.extras & WITH_OBSERVED)
         negate(&terms->observed.cross, input.vectors);
     if (input.extras & WITH_EXPECTED)
         negate(&terms->information_slope, input.vectors);
-    if (input.extras == (WITH_SHAPE | WITH_EXPECTED))
+    if (input.extras & WITH_SHAPE && input.extras & WITH_EXPECTED)
         negate(&terms->expected.cross, input.vectors);
 }
 
@@ -49,7 +49,7 @@ static void add_flac_rows(const fr_task *task, const prepared_query *query, link
     w->design->dot(&w->tile, &query->anchor, &eta, 1);
     add_offset(task, w, &eta);
     input.eta = &eta;
-    input.extras = 0;
+    input.extras = WITH_OBSERVED;
     apply_link(task->model, input, pseudo);
     for (int v = 0; v < input.vectors; v++) {
         half_leverage.v[v] = (real)0.5 * pseudo->observed.main.v[v] * w->quadratic.v[v];
@@ -67,28 +67,79 @@ static void add_flac_rows(const fr_task *task, const prepared_query *query, link
     terms->expected = terms->observed;
 }
 
-static bool needs_expected(const fr_query *query) {
-    return query->matrix == FR_EXPECTED || query->vector == FR_ADJUSTMENT ||
-           query->vector == FR_PROBE || query->per_row[FR_ROW_INFORMATION] ||
-           query->per_row[FR_ROW_INFORMATION_SLOPE];
+int KERNEL(terms_needed)(const fr_model *model, const fr_query *query) {
+    bool per_row = false;
+    for (int output = FR_ROW_CURVATURE; output <= FR_ROW_EXTRA_CURVATURE; output++)
+        per_row |= query->per_row[output] != NULL;
+    const bool expected = query->matrix == FR_EXPECTED || query->vector == FR_ADJUSTMENT ||
+                          query->vector == FR_PROBE || query->per_row[FR_ROW_INFORMATION] ||
+                          query->per_row[FR_ROW_INFORMATION_SLOPE];
+    const bool observed = expected || per_row || query->matrix == FR_OBSERVED ||
+                          query->matrix == FR_SKETCH || query->vector == FR_PRODUCT ||
+                          model->extra == FR_EXTRA_FLAC;
+    return (model->extra == FR_EXTRA_SHAPE ? WITH_SHAPE : 0) | (observed ? WITH_OBSERVED : 0) |
+           (expected ? WITH_EXPECTED : 0);
 }
 
-void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w) {
+static link_input input_for(const fr_task *task, int index, const strip *eta, const workspace *w) {
     const fr_model *model = task->model;
-    const fr_query *query = &task->queries[index];
-    const prepared_query *prepared = (const prepared_query *)task->prepared + index;
-    const real extra = model->extra ? (real)query->theta[task->rows->design.n_coefs] : 0;
-    const bool free_shape = model->extra == FR_EXTRA_SHAPE;
-    const link_input input = {
+    const double *theta = task->queries[index].theta;
+    return (link_input){
         .eta = eta,
         .event_weight = &w->weights.outcome[1],
         .non_event_weight = &w->weights.outcome[0],
-        .shape = free_shape ? extra : (real)model->shape,
+        .shape = (real)(model->extra == FR_EXTRA_SHAPE ? theta[task->rows->design.n_coefs]
+                                                       : model->shape),
         .vectors = w->tile.vectors,
-        .extras = (free_shape ? WITH_SHAPE : 0) | (needs_expected(query) ? WITH_EXPECTED : 0),
+        .extras = ((const prepared_query *)task->prepared)[index].extras,
     };
-    add_offset(task, w, eta);
-    apply_link(model, input, &w->terms);
+}
+
+void KERNEL(find_unit_terms)(const fr_task *task, workspace *w) {
+    const prepared_query *first = task->prepared;
+    w->design->dot(&w->tile, &first->theta, &w->shared_eta, 1);
+    add_offset(task, w, &w->shared_eta);
+    for (int outcome = 0; outcome < 2; outcome++) {
+        fill_strip(&w->tile, NULL, 1, &w->weights.outcome[outcome]);
+        fill_strip(&w->tile, NULL, 0, &w->weights.outcome[1 - outcome]);
+        apply_link(task->model, input_for(task, 0, &w->shared_eta, w), &w->unit_terms[outcome]);
+    }
+}
+
+/* Every term is linear in the two weights. */
+static void scale_unit_terms(workspace *w, int extras) {
+    const strip *a = &w->weights.outcome[1], *b = &w->weights.outcome[0];
+    const row_terms *one = &w->unit_terms[1], *zero = &w->unit_terms[0];
+    const int vectors = w->tile.vectors;
+    const bool shape = extras & WITH_SHAPE, observed = extras & WITH_OBSERVED;
+    const bool expected = extras & WITH_EXPECTED;
+    for (int v = 0; v < vectors; v++)
+        w->terms.loglik.v[v] = a->v[v] * keep(a->v[v] > 0, one->loglik.v[v]) +
+                               b->v[v] * keep(b->v[v] > 0, zero->loglik.v[v]);
+#define SCALE(term, wanted)                                                                        \
+    for (int v = 0; v < ((wanted) ? vectors : 0); v++)                                             \
+    w->terms.term.v[v] = a->v[v] * one->term.v[v] + b->v[v] * zero->term.v[v]
+    SCALE(score, true);
+    SCALE(extra_score, shape);
+    SCALE(observed.main, observed);
+    SCALE(observed.cross, observed && shape);
+    SCALE(observed.extra, observed && shape);
+    SCALE(information_slope, expected);
+    SCALE(expected.main, expected);
+    SCALE(expected.cross, expected && shape);
+    SCALE(expected.extra, expected && shape);
+#undef SCALE
+}
+
+void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w) {
+    const prepared_query *prepared = (const prepared_query *)task->prepared + index;
+    const link_input input = input_for(task, index, eta, w);
+    if (task->queries[index].shared) {
+        scale_unit_terms(w, input.extras);
+    } else {
+        add_offset(task, w, eta);
+        apply_link(task->model, input, &w->terms);
+    }
 
     if (prepared->direction)
         w->design->dot(&w->tile, &prepared->direction, &w->along, 1);
@@ -97,6 +148,7 @@ void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w
     else if (prepared->direction)
         for (int v = 0; v < input.vectors; v++)
             w->quadratic.v[v] = w->along.v[v] * w->along.v[v];
-    if (model->extra == FR_EXTRA_FLAC)
-        add_flac_rows(task, prepared, input, extra, w);
+    if (task->model->extra == FR_EXTRA_FLAC)
+        add_flac_rows(task, prepared, input,
+                      (real)task->queries[index].theta[task->rows->design.n_coefs], w);
 }

@@ -38,6 +38,10 @@ void *KERNEL(prepare)(const fr_task *task) {
         prepared[q].direction = narrow(query->direction, k, &cursor);
         prepared[q].anchor = narrow(query->anchor, k, &cursor);
         prepared[q].lower = fold_triangle(query->inverse, k, &cursor);
+        prepared[q].extras = KERNEL(terms_needed)(task->model, query);
+        prepared[q].writes_rows = false;
+        for (int output = 0; output < FR_N_ROW_OUTPUTS; output++)
+            prepared[q].writes_rows |= query->per_row[output] != NULL;
     }
     return prepared;
 }
@@ -46,12 +50,18 @@ void *KERNEL(new_workspace)(const fr_task *task) {
     const fr_design *design = &task->rows->design;
     const bool dense = design->storage != FR_CSR;
     const size_t strips = dense ? (size_t)design->n_coefs + SPARE_COLUMNS : 0;
-    workspace *w = fr_new_aligned(sizeof *w + strips * sizeof(strip));
+    const size_t targets = dense ? (size_t)design->n_columns : 0;
+    workspace *w = fr_new_aligned(sizeof *w + strips * sizeof(strip) + targets * sizeof(real *));
     if (!w)
         return NULL;
     w->design = dense ? &KERNEL(dense) : &KERNEL(sparse);
     w->tile.design = design;
+    w->tile.ahead = (lookahead){0};
     w->tile.columns = w->columns;
+    w->tile.targets = (real **)(w->columns + strips);
+    for (size_t j = 0; j < targets; j++)
+        w->tile.targets[j] =
+            w->columns[design->slot[j] < 0 ? strips - 1 : (size_t)design->slot[j]].at;
     if (dense) {
         memset(w->columns + design->n_coefs, 0, SPARE_COLUMNS * sizeof(strip));
         for (int v = 0; v < STRIP_VECTORS && design->intercept; v++)

@@ -7,6 +7,15 @@ bool fr_tabulates_draws(const fr_rows *rows) {
     return !rows->remote && !fr_draws_in_vectors(rows);
 }
 
+/* Plain frw keeps both classes, and without a penalty or strata its scale moves no optimum. */
+static bool needs_totals(const fr_cohort *cohort, bool replicates) {
+    const fr_estimator *e = cohort->estimator;
+    const fr_resampling *plan = &cohort->rows->resampling;
+    const bool scale_matters = e->penalty.firth || e->penalty.ridge > 0 || e->penalty.log_f > 0 ||
+                               e->correction != FR_UNCORRECTED || plan->n_strata > 1;
+    return e->event_share > 0 || (replicates && (plan->scheme != FR_FRW || scale_matters));
+}
+
 /* `totals` are FR_TOTALS' sums, and `scale` is NULL unless the draws are to be scaled. */
 static void settle_draw(fr_cohort *cohort, int problem, const double *totals, double *scale) {
     const fr_resampling *plan = &cohort->rows->resampling;
@@ -32,8 +41,9 @@ static void settle_draw(fr_cohort *cohort, int problem, const double *totals, do
 fr_status fr_draw_cohort(fr_cohort *cohort, const int64_t *replicates, fr_draw_memory *memory) {
     const fr_rows *rows = cohort->rows;
     const int64_t table_size = 2 * rows->design.n_rows, n_strata = rows->resampling.n_strata;
+    const fr_scheme scheme = rows->resampling.scheme;
     const bool tabulates = replicates && fr_tabulates_draws(rows);
-    const bool scales = replicates && rows->resampling.scheme == FR_FRW;
+    const bool scales = replicates && (scheme == FR_FRW || (scheme == FR_JEFFREYS && n_strata > 1));
     memory->tables = tabulates ? fr_new_aligned(cohort->count * table_size * sizeof(float)) : NULL;
     memory->scales = fr_new_doubles(scales ? cohort->count * n_strata : 0);
     fr_status status = memory->scales && (memory->tables || !tabulates) ? FR_OK : FR_NO_MEMORY;
@@ -49,7 +59,7 @@ fr_status fr_draw_cohort(fr_cohort *cohort, const int64_t *replicates, fr_draw_m
         return status;
 
     fr_survey survey = {0};
-    if (replicates || cohort->estimator->event_share > 0) {
+    if (needs_totals(cohort, replicates)) {
         status = fr_open_survey(&survey, cohort, FR_OK, (fr_query){.vector = FR_TOTALS});
         if (status == FR_OK)
             status = fr_run_survey(&survey, cohort, cohort->solver->precision == FR_ROUGH);

@@ -32,16 +32,13 @@ void KERNEL(load_data)(const fr_rows *rows, const tile *t, bool with_keys,
     }
 }
 
-static void draw_exponentials(const tile *t, const tile_data *data, uint64_t key,
-                              strip *restrict out) {
-    for (int v = 0; v < t->vectors; v++) {
+static void draw_uniforms(const tile_data *data, int vectors, uint64_t key, strip *restrict out) {
+    for (int v = 0; v < vectors; v++) {
         vkey bits;
         FR_PAIR_KEYS(bits, data->key_low.v[v], data->key_high.v[v], key);
         out->v[v] =
             __builtin_convertvector((vsigned)(bits >> 1), vreal) * (real)0x1p-31 + (real)0x1p-32;
     }
-    for (int v = 0; v < t->vectors; v++)
-        out->v[v] = data->frequency.v[v] * -vlog(out->v[v]);
 }
 
 static void read_table(const fr_rows *rows, const tile *t, const fr_draw *draw,
@@ -74,25 +71,28 @@ void KERNEL(weigh)(const fr_rows *rows, const tile *t, const tile_data *data, co
     const real class_weight[2] = {(real)draw->class_weight[0], (real)draw->class_weight[1]};
     const int vectors = t->vectors;
 
-    if (replicate && !fr_draws_in_vectors(rows)) {
+    if (!replicate) {
+        for (int v = 0; v < vectors; v++) {
+            const vreal count = data->frequency.v[v], events = count * data->y.v[v];
+            const vreal pseudo = rows->pseudo ? data->pseudo.v[v] : splat(0);
+            store_weights(weights, v, count - events + pseudo, events + pseudo, data->weight.v[v],
+                          class_weight);
+        }
+    } else if (fr_draws_in_vectors(rows)) {
+        draw_uniforms(data, vectors, fr_replicate_key(rows->resampling.seed, draw->replicate),
+                      &weights->count);
+        for (int v = 0; v < vectors; v++) {
+            const vreal count = vlog(weights->count.v[v]) * (data->frequency.v[v] * -scale);
+            const vreal weight = count * data->weight.v[v], event = weight * data->y.v[v];
+            weights->count.v[v] = count;
+            weights->outcome[0].v[v] = (weight - event) * class_weight[0];
+            weights->outcome[1].v[v] = event * class_weight[1];
+        }
+    } else {
         read_table(rows, t, draw, weights);
         for (int v = 0; v < vectors; v++)
             store_weights(weights, v, scale * weights->outcome[0].v[v],
                           scale * weights->outcome[1].v[v], data->weight.v[v], class_weight);
-    } else {
-        if (replicate)
-            draw_exponentials(t, data, fr_replicate_key(rows->resampling.seed, draw->replicate),
-                              &weights->count);
-        const strip *counts = replicate ? &weights->count : &data->frequency;
-        const bool with_pseudo = rows->pseudo && !replicate;
-        for (int v = 0; v < vectors; v++) {
-            const vreal count = scale * counts->v[v], events = count * data->y.v[v];
-            if (with_pseudo)
-                store_weights(weights, v, count - events + data->pseudo.v[v],
-                              events + data->pseudo.v[v], data->weight.v[v], class_weight);
-            else
-                store_weights(weights, v, count - events, events, data->weight.v[v], class_weight);
-        }
     }
     if (!draw->stratum_scale || !stratum)
         return;

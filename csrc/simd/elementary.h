@@ -1,5 +1,5 @@
 /* exp, log and their near-zero forms. Each is within 3 units in the last place, in both
- * precisions; tests/test_elementary.py checks that against mpmath. Coefficients are Taylor's. */
+ * precisions; tests/kernels/test_elementary.py checks that against mpmath. */
 #ifndef FR_ELEMENTARY_H
 #define FR_ELEMENTARY_H
 
@@ -58,24 +58,53 @@ INLINE vreal vexp(vreal x) {
     return exp_of(split_exp(x));
 }
 
-/* log(base + x) for a base of 0 or 1, without rounding the sum, which must be a positive normal
- * number below half the largest. */
-INLINE vreal log_of_sum(vreal base, vreal x) {
+/* log(1 + f) - f, for 1 + f between the roots of 1/2 and 2. */
+INLINE vreal log_remainder(vreal f) {
+#if FR_SINGLE
+    /* From tools/coefficients.py. So short a polynomial costs less than a division. */
+    static const double series[] = {-0.4999999765, 0.3333333003,  -0.2500078124,
+                                    0.2000123446,  -0.1662664563, 0.1420485595,
+                                    -0.1312755565, 0.1272267279,  -0.07673641502};
+    return f * f * polynomial(f, series, 9);
+#else
     static const double series[] = {2. / 3,  2. / 5,  2. / 7,  2. / 9,  2. / 11,
                                     2. / 13, 2. / 15, 2. / 17, 2. / 19, 2. / 21};
-    const vbits one = (vbits)splat(1), root_half = (vbits)splat((real)0.7071067811865476);
-    const vbits biased = ((vbits)(base + x) + (one - root_half)) >> MANTISSA_BITS;
-    const vreal exponent = (vreal)(biased + (vbits)splat(ROUNDER)) - (ROUNDER + EXPONENT_BIAS);
-    const vreal shrink = (vreal)(one + one - (biased << MANTISSA_BITS));
-    const vreal f = x * shrink + (base * shrink - 1);
     /* log(1 + f) = 2 atanh(s), and 2 s = f - s f. */
     const vreal s = f / (f + 2), square = s * s;
-    const vreal tail = square * polynomial(square, series, BY_PRECISION(4, 10));
-    return exponent * LN2_HIGH + (f + (s * (tail - f) + exponent * LN2_LOW));
+    return s * (square * polynomial(square, series, 10) - f);
+#endif
+}
+
+/* The power of two nearest to x, as a shift of the exponent's bits. */
+INLINE vbits binade(vreal x) {
+    const vbits root_half = (vbits)splat((real)0.7071067811865476);
+    return ((vbits)x - root_half) & (~(real_unsigned)0 << MANTISSA_BITS);
+}
+
+/* log(2^n (1 + f)), where `shift` holds n. */
+INLINE vreal log_from_parts(vbits shift, vreal f) {
+#if FR_SINGLE
+    const vreal n = __builtin_convertvector((vmask)shift, vreal);
+    return n * (real)(0x1p-23 * 0.6931471805599453) + (f + log_remainder(f));
+#else
+    /* Before AVX-512 there is no vector conversion from 64-bit integers. */
+    const vbits biased = (shift + (vbits)splat(1)) >> MANTISSA_BITS;
+    const vreal n = (vreal)(biased + (vbits)splat(ROUNDER)) - (ROUNDER + EXPONENT_BIAS);
+    return n * LN2_HIGH + (f + (log_remainder(f) + n * LN2_LOW));
+#endif
+}
+
+/* log(base + x) for a base of 0 or 1, without rounding the sum. Here and below, the logarithm's
+ * argument must be a positive normal number below half the largest. */
+INLINE vreal log_of_sum(vreal base, vreal x) {
+    const vbits shift = binade(base + x);
+    const vreal shrink = (vreal)((vbits)splat(1) - shift);
+    return log_from_parts(shift, x * shrink + (base * shrink - 1));
 }
 
 INLINE vreal vlog(vreal x) {
-    return log_of_sum(splat(0), x);
+    const vbits shift = binade(x);
+    return log_from_parts(shift, (vreal)((vbits)x - shift) - 1);
 }
 
 INLINE vreal vlog1p(vreal x) {

@@ -62,27 +62,18 @@ INLINE vreal at_most(vreal x, real limit) {
     return choose(x > limit, splat(limit), x);
 }
 
-/* ALTERNATE picks every other lane of two vectors laid end to end. Repeated, it transposes a
- * square of vectors or sums each of them. */
-#define ALTERNATE_2(o) o, 2 + o
-#define ALTERNATE_4(o) ALTERNATE_2(o), 4 + o, 6 + o
-#define ALTERNATE_8(o) ALTERNATE_4(o), 8 + o, 10 + o, 12 + o, 14 + o
-#define ALTERNATE_16(o)                                                                            \
-    ALTERNATE_8(o), 16 + o, 18 + o, 20 + o, 22 + o, 24 + o, 26 + o, 28 + o, 30 + o
+/* Two shuffles of a pair of vectors, each one cheap instruction on every processor. ALTERNATE_NEAR
+ * picks every other lane within each 16-byte block, and ALTERNATE_FAR every other block. Repeated,
+ * they transpose a square of vectors or sum each of them. */
+#define NEAR_DOUBLES(b, o) 2 * b + o, DOUBLE_LANES + 2 * b + o
+#define NEAR_SINGLES(b, o) 4 * b + o, 4 * b + 2 + o, LANES + 4 * b + o, LANES + 4 * b + 2 + o
+#define FAR_BLOCKS(b, o) 4 * b + 2 * o, 4 * b + 2 * o + 1
 #if FR_VECTOR_BYTES == 16
-#define DOUBLE_PICK ALTERNATE_2
-#define SINGLE_PICK ALTERNATE_4
+#define EACH_BLOCK(pick, o) pick(0, o)
 #elif FR_VECTOR_BYTES == 32
-#define DOUBLE_PICK ALTERNATE_4
-#define SINGLE_PICK ALTERNATE_8
+#define EACH_BLOCK(pick, o) pick(0, o), pick(1, o)
 #else
-#define DOUBLE_PICK ALTERNATE_8
-#define SINGLE_PICK ALTERNATE_16
-#endif
-#if FR_SINGLE
-#define REAL_PICK SINGLE_PICK
-#else
-#define REAL_PICK DOUBLE_PICK
+#define EACH_BLOCK(pick, o) pick(0, o), pick(1, o), pick(2, o), pick(3, o)
 #endif
 #ifdef __clang__
 #define SHUFFLE(a, b, type, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
@@ -90,17 +81,25 @@ INLINE vreal at_most(vreal x, real limit) {
 #define SHUFFLE(a, b, type, ...) __builtin_shuffle(a, b, (type){__VA_ARGS__})
 #endif
 typedef int64_t vdouble_index __attribute__((vector_size(FR_VECTOR_BYTES)));
-#define ALTERNATE(a, b, first) SHUFFLE(a, b, vmask, REAL_PICK(first))
-#define ALTERNATE_DOUBLES(a, b, first) SHUFFLE(a, b, vdouble_index, DOUBLE_PICK(first))
+#define ALTERNATE_NEAR_DOUBLES(a, b, o) SHUFFLE(a, b, vdouble_index, EACH_BLOCK(NEAR_DOUBLES, o))
+#define ALTERNATE_FAR(a, b, o)                                                                     \
+    SHUFFLE((vdouble)(a), (vdouble)(b), vdouble_index, EACH_BLOCK(FAR_BLOCKS, o))
+#if FR_SINGLE
+#define ALTERNATE_NEAR(a, b, o) SHUFFLE(a, b, vmask, EACH_BLOCK(NEAR_SINGLES, o))
+#else
+#define ALTERNATE_NEAR ALTERNATE_NEAR_DOUBLES
+#endif
 
 /* Sums each of `count` vectors, a power of two; lane i of the results holds vector i's sum. Every
  * sum takes the same order, whatever `count` is. */
 INLINE void sum_each(vreal *vectors, int count) {
-    UNROLL for (int width = LANES; width > 1; width /= 2) {
+    UNROLL for (int width = 1; width < LANES; width *= 2) {
         const int pairs = count > 1 ? count / 2 : 1;
         UNROLL for (int i = 0; i < pairs; i++) {
             const vreal a = vectors[2 * i], b = vectors[count > 1 ? 2 * i + 1 : 0];
-            vectors[i] = ALTERNATE(a, b, 0) + ALTERNATE(a, b, 1);
+            vectors[i] = width * sizeof(real) < 16
+                             ? ALTERNATE_NEAR(a, b, 0) + ALTERNATE_NEAR(a, b, 1)
+                             : (vreal)ALTERNATE_FAR(a, b, 0) + (vreal)ALTERNATE_FAR(a, b, 1);
         }
         count = pairs;
     }
@@ -111,10 +110,11 @@ INLINE double sum_lanes(vreal x) {
     return x[0];
 }
 
+/* `vectors` is a multiple of 4. */
 INLINE double sum_strip(const strip *values, int vectors) {
     vreal total = {0};
-    for (int i = 0; i < vectors; i++)
-        total += values->v[i];
+    for (int i = 0; i < vectors; i += 4)
+        total += (values->v[i] + values->v[i + 1]) + (values->v[i + 2] + values->v[i + 3]);
     return sum_lanes(total);
 }
 

@@ -43,7 +43,7 @@ double fr_damped_cholesky(const double *a, int m, bool lenient_last, double *u,
     /* The floor gives a coordinate with no curvature at all something to inflate. */
     const double floor = 1e-16 * largest + 1e-200;
     double damping = 0;
-    while (!factor(a, m, damping, floor, 1e-15, lenient_last, u, control)) {
+    while (!factor(a, m, damping, damping > 0 ? floor : 1e-200, 1e-15, lenient_last, u, control)) {
         damping = damping == 0 ? 1e-13 : damping * (damping < 1e-4 ? 100 : 4);
         if (damping > 1e30) {
             memset(u, 0, (size_t)m * m * sizeof *u);

@@ -26,7 +26,9 @@ typedef struct {
     bool searching; /* the trial is a step of the line search, not the current point again */
     bool may_be_rough;
     bool is_rough, is_fresh; /* of the current point: its precision, and if it has its Hessian */
-    double first_residual;   /* conjugate gradients tighten as they fall below it */
+    bool needs_pairs; /* the objective's inexact Hessian has proved too far from the true one */
+    double contraction_before; /* of the step before the last */
+    double first_residual;     /* conjugate gradients tighten as they fall below it */
 } fr_descent;
 
 /* Sets the direction, and the outcome's decrement and multiplier. */

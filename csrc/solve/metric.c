@@ -29,7 +29,7 @@ void fr_metric_init(fr_metric *metric, const fr_objective *objective, bool matri
 static void factor_sketch(fr_metric *metric, const double *sketch) {
     const int m = metric->size;
     const double *column = sketch + m;
-    const double floor = 1e-16 * fabs(sketch[0]) + 1e-200;
+    const double floor = 1e-30 * fabs(sketch[0]) + 1e-200;
     const bool centres = metric->has_intercept && sketch[0] > 0;
     for (int j = 0; j < m; j++) {
         const double mean = centres && j > 0 ? column[j] / sketch[0] : 0;

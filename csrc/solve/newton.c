@@ -7,6 +7,10 @@
 
 /* A borrowed or old Hessian measures the decrement well if it shrank it this much in one step. */
 #define TRUSTED_CONTRACTION 0.35
+/* Slower than this, an inexact Hessian is corrected by secant pairs. */
+#define SLOW_CONTRACTION 0.03
+/* A replicate this many tolerances away may stop, if its last step is sure to take it inside. */
+#define FARTHEST_FINISH 8
 /* Single precision serves a fit until the decrement is expected to fall below this. */
 #define ROUGH_DECREMENT 2e-3
 /* Shares of the reference's curvature: below one single precision fails, below the other the
@@ -56,12 +60,12 @@ static void take_trial(fr_descent *d) {
     const int m = d->objective->size;
     if (d->trial.want_hessian) {
         fr_metric_factor(&d->metric, d->trial.hessian, d->objective->bounds != NULL, d->control);
-        if (d->objective->exact_hessian)
+        if (!d->needs_pairs)
             d->metric.n_pairs = 0;
         if (curvature_left(d) < FAINT_CURVATURE || d->metric.damping > 0)
             d->may_be_rough = false;
     }
-    const bool secant_adds = !d->trial.want_hessian || !d->objective->exact_hessian;
+    const bool secant_adds = !d->trial.want_hessian || d->needs_pairs;
     /* Across a change of precision, the gradient's change may be mostly rounding. */
     if (d->searching && secant_adds && d->trial.rough == d->is_rough) {
         double *move = d->scratch, *change = move + m;
@@ -111,13 +115,17 @@ static void check_stop(fr_descent *d, double contraction, double value_before) {
                                 solver->deviance_tol * fabs(outcome->objective))
             finish(d, FR_OK);
     }
-    if (d->running && precise && trusted &&
-        (outcome->decrement < solver->tol || direction_is_rounding(d))) {
-        if (curvature_left(d) < NO_CURVATURE)
+    /* A replicate's tolerance is on where it ends, one step on; two steps show how far that is. */
+    const double pace = fmax(contraction, d->is_fresh ? 0 : d->contraction_before);
+    const bool brisk = reference && outcome->iterations <= 3;
+    const double tol = solver->tol * (brisk ? fmax(1, fmin(0.25 / pace, FARTHEST_FINISH)) : 1);
+    const bool at_rest = direction_is_rounding(d);
+    if (d->running && precise && trusted && (outcome->decrement < tol || at_rest)) {
+        const bool collapsed = curvature_left(d) < NO_CURVATURE;
+        if (collapsed && solver->verify)
             finish(d, FR_SEPARATED);
-        else if (!reference ||
-                 fr_cholesky_norm(reference, d->objective->size, d->direction) < solver->tol ||
-                 direction_is_rounding(d))
+        else if (!reference || at_rest || (collapsed && outcome->decrement < 1e-3 * tol) ||
+                 fr_cholesky_norm(reference, d->objective->size, d->direction) < tol)
             converge(d);
     }
     if (d->running && outcome->iterations >= solver->max_iter)
@@ -134,7 +142,7 @@ static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) 
                                                                : contraction;
     const double expected = decrement * next_ratio;
     const double ratio_if_reused = !d->searching ? (d->is_fresh ? 1 : 0) : contraction;
-    const bool last = expected < 3 * solver->tol;
+    const bool last = expected < (d->batch->reference ? FARTHEST_FINISH : 3) * solver->tol;
     d->trial.want_hessian = d->metric.matrix_free || ratio_if_reused >= solver->reuse_below ||
                             d->metric.damping > 0 || decrement < solver->tol ||
                             (last && (solver->final_hessian || solver->verify));
@@ -172,7 +180,8 @@ static bool accepts_trial(fr_descent *d) {
     if (could_do_better && (verdict == FR_NO_STEP || d->line.trials >= 6))
         look_again(d);
     else if (verdict == FR_NO_STEP)
-        finish(d, curvature_left(d) < NO_CURVATURE ? FR_SEPARATED : FR_STALLED);
+        finish(d,
+               d->solver->verify && curvature_left(d) < NO_CURVATURE ? FR_SEPARATED : FR_STALLED);
     else
         place_trial(d, d->line.step);
     return false;
@@ -180,6 +189,7 @@ static bool accepts_trial(fr_descent *d) {
 
 static fr_status advance(fr_descent *d) {
     d->outcome->passes++;
+    d->trial.at_common_start = false;
     if (!accepts_trial(d))
         return FR_OK;
     const double decrement_before = d->outcome->decrement, value_before = d->outcome->objective;
@@ -200,7 +210,11 @@ static fr_status advance(fr_descent *d) {
     /* Rounding may be what holds a rough descent back. */
     if (d->outcome->decrement < 0.1 && contraction > 0.7 && full_step && d->is_fresh)
         d->may_be_rough = false;
+    if (!d->objective->exact_hessian && d->searching && d->outcome->decrement < 1 &&
+        contraction > SLOW_CONTRACTION)
+        d->needs_pairs = true;
     check_stop(d, contraction, value_before);
+    d->contraction_before = contraction;
     if (d->running)
         plan_trial(d, contraction, step_was_newton);
     return FR_OK;
@@ -224,6 +238,7 @@ static void begin(fr_descent *d, int problem, double **memory) {
     d->trial = (fr_point){.problem = problem,
                           .theta = d->trial_theta,
                           .want_hessian = !batch->reference || d->solver->reuse_below == 0,
+                          .at_common_start = batch->reference != NULL,
                           .rough = d->may_be_rough};
     d->trial.gradient = fr_take(memory, m);
     d->trial.hessian = fr_take(memory, hessian_doubles(m, matrix_free));

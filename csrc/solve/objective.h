@@ -8,10 +8,11 @@ typedef struct {
     int problem;
     double *theta; /* an objective may borrow it, but leaves it as it was */
     bool want_hessian;
-    bool rough;       /* single precision will do */
-    double value;     /* out: infinite where the likelihood is zero, NaN on overflow */
-    double *gradient; /* out */
-    double *hessian;  /* out: size by size, or if matrix-free its diagonal and first column */
+    bool at_common_start; /* of all the points in this call */
+    bool rough;           /* single precision will do */
+    double value;         /* out: infinite where the likelihood is zero, NaN on overflow */
+    double *gradient;     /* out */
+    double *hessian;      /* out: size by size, or if matrix-free its diagonal and first column */
 } fr_point;
 
 typedef struct {

@@ -110,7 +110,7 @@ cdef class Call:
         out.direction = self.doubles(query.direction, m)
         out.anchor = self.doubles(query.anchor, k)
         out.adjust[0], out.adjust[1] = query.adjust
-        out.probe = query.probe
+        out.probe, out.shared = query.probe, query.shared
 
     cdef fill_estimator(self, fr_estimator *out, estimator):
         cdef int64_t k = self.rows.design.n_coefs
@@ -168,4 +168,5 @@ cdef query_twin(const fr_query *query, const fr_rows *rows, int64_t m):
         anchor=copy_of(query.anchor, k),
         adjust=(query.adjust[0], query.adjust[1]),
         probe=query.probe,
+        shared=query.shared,
     )

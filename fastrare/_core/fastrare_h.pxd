@@ -73,6 +73,7 @@ cdef extern from "fastrare.h" nogil:
 
     ctypedef struct fr_query:
         const double *theta
+        c_bool shared
         fr_draw draw
         fr_vector_sum vector
         fr_matrix_sum matrix

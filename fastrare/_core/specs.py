@@ -28,7 +28,7 @@ STATUSES = (
 SCHEMES = ("frw", "jeffreys", "pairs", "parametric")
 LINKS = ("logit", "probit", "cauchit", "gev")
 EXTRAS = (None, "shape", "flac")
-VECTORS = (None, "score", "product", "adjustment", "probe", "totals")
+VECTORS = (None, "score", "product", "adjustment", "probe", "totals", "weights")
 MATRICES = (None, "observed", "expected", "score_squares", "score_cubes", "gram", "sketch")
 ROW_OUTPUTS = (
     "eta",
@@ -99,6 +99,7 @@ class Query:
     anchor: Array | None = None
     adjust: tuple[float, float] = (0.0, 0.0)
     probe: int = 0
+    shared: bool = False
 
 
 class Sums(NamedTuple):

@@ -50,7 +50,7 @@ def read_training(
         reserved = {arg for arg in (y, sample_weight, offset, clusters) if isinstance(arg, str)}
         parsed = None if formula is None else parse(formula, table, reserved)
         if parsed and parsed.outcome:
-            y, outcome_name = _formula_outcome(parsed, table, y)
+            y, outcome_name = formula_outcome(parsed, table, y)
         else:
             y, outcome_name = _given_outcome(y, X)
         matrix, coding = _code_table(table, parsed, reserved, fit_intercept)
@@ -79,7 +79,7 @@ def _given_outcome(y: Any, X: Any) -> tuple[Any, str | None]:
     return resolve(y, "y", X), None if name is None else str(name) or None
 
 
-def _formula_outcome(parsed: Parsed, table: Table, y: Any) -> tuple[Any, str]:
+def formula_outcome(parsed: Parsed, table: Table, y: Any) -> tuple[Any, str]:
     outcome = parsed.outcome
     assert outcome is not None
     if y is not None:

@@ -17,7 +17,7 @@ from .._data.vectors import as_vector, resolve
 from .._fitting.fit import Fit
 from .._fitting.problem import Problem
 from ..inference._draws import totals_of
-from ..inference._schemes import _require_whole_counts, jeffreys_centre, sample_probabilities
+from ..inference._schemes import require_whole_counts, jeffreys_centre, sample_probabilities
 from .problem import PartitionedProblem
 from .reading import Part
 
@@ -27,6 +27,8 @@ def plan_partitioned_draws(
 ) -> tuple[Fit, Any]:
     """As `plan_draws`, but `strata` is the user's own argument."""
     if scheme == "jeffreys":
+        if strata is not None:
+            raise ValueError('strata with scheme="jeffreys" is not supported on Dask partitions.')
         fit = jeffreys_centre(fit)
     problem = fit.problem
     assert isinstance(problem, PartitionedProblem)
@@ -58,7 +60,7 @@ def _class_sizes(local: Problem) -> Array:
 
 def _largest_count(local: Problem) -> float:
     assert local.rows.frequency is not None
-    _require_whole_counts(local.rows.frequency, "parametric")
+    require_whole_counts(local.rows.frequency, "parametric")
     return float(local.rows.frequency.max())
 
 

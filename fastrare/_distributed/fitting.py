@@ -11,7 +11,7 @@ import numpy as np
 from .._data import Coding, Dataset, read_labels
 from .._data.arrays import require_not_empty
 from .._data.coding import learn_coding
-from .._data.dataset import _formula_outcome
+from .._data.dataset import formula_outcome
 from .._data.evaluation import Evaluator
 from .._data.formula import Parsed, parse
 from .._data.table import Table
@@ -118,7 +118,7 @@ def _choose_factors(
 def _outcome_name(source: Source, parsed: Parsed | None, y: Any) -> str | None:
     """It also raises the usual errors for an outcome given twice, or not at all."""
     if parsed and parsed.outcome:
-        return _formula_outcome(parsed, source.header(), y)[1]
+        return formula_outcome(parsed, source.header(), y)[1]
     if y is None:
         read_labels(y)
     # A Dask array's name is its key in the graph.

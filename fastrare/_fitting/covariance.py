@@ -76,7 +76,9 @@ def _score_squares(problem: Problem, estimator: Estimator, queries: Sequence[Que
     if groups < 2:
         raise ValueError("clusters must have at least two groups with positive sample_weight.")
     return [
-        np.asarray(sum(scores.T @ scores for scores, _ in problem.unit_scores(link, query)))
+        np.asarray(
+            sum((scores.T * times) @ scores for scores, times in problem.unit_scores(link, query))
+        )
         * (groups / (groups - 1))
         for query in queries
     ]

@@ -195,7 +195,7 @@ def _measure(fit: Fit, hessian: Array | None, can_separate: bool) -> Fit:
     if fit.cov_type is not None or (can_separate and k <= MATRIX_COLUMNS):
         fit = _with_covariance(fit, hessian)
     if can_separate and _looks_separated(fit):
-        separation = problem.find_separation(fit.estimator, fit.optimum, fit.solver.tol)
+        separation = problem.find_separation(fit.estimator, fit.optimum, _reach(fit))
         fit = replace(fit, separation=separation)
         if separation is not None and fit.estimator.correction == "king-zeng":
             # The bias of an infinite estimate is infinite, and would wreck the others.
@@ -224,6 +224,11 @@ def _with_covariance(fit: Fit, hessian: Array | None) -> Fit:
     return replace(fit, bread=bread, cov=None if fit.cov_type is None else cov)
 
 
+def _reach(fit: Fit) -> float:
+    """Roughly how far from the optimum the solver may have stopped."""
+    return max(fit.decrement, 1.0) if fit.solver.method == "truncated-cg" else fit.solver.tol
+
+
 def _looks_separated(fit: Fit) -> bool:
     """A separating direction has almost no information where the solver stops."""
     problem, estimator, k = fit.problem, fit.estimator, fit.problem.n_coefs
@@ -237,8 +242,9 @@ def _looks_separated(fit: Fit) -> bool:
         fixed = at_shape(estimator, estimator.link.shape)
         squares = problem.ask(fixed, fit.optimum[:k], matrix="score_squares").matrix
         variance = max(variance, covariance.invert(squares).diagonal().max() * weight**2)
-    tol = 0.1 if fit.solver.method == "truncated-cg" else fit.solver.tol
-    return fit.status != "converged" or not variance < min(_SUSPECT_VARIANCE, 0.01 / tol**2)
+    return fit.status != "converged" or not variance < min(
+        _SUSPECT_VARIANCE, 0.01 / _reach(fit) ** 2
+    )
 
 
 def _loglik(fit: Fit) -> float:

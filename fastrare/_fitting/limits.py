@@ -31,3 +31,8 @@ def require_memory(n_doubles: float, what: str, remedy: str) -> None:
 def require_matrices(k: int, what: str, remedy: str) -> None:
     # A fit holds about ten at once: sums for each thread, factors, and the result.
     require_memory(10.0 * k * k, f"{what} for {k:,} coefficients", remedy)
+
+
+def require_replicates(n_replicates: int, size: int) -> None:
+    what = f"A table of {n_replicates:,} replicates of {size:,} values"
+    require_memory(4.0 * n_replicates * (size + 8), what, "Lower n_replicates.")

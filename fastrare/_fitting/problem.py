@@ -187,7 +187,7 @@ class Problem:
         names = ("loglik", "non_event_weight", "event_weight")
         terms = self.ask(estimator, theta, per_row=names).per_row
         weights = terms["non_event_weight"] + terms["event_weight"]
-        suspects = -terms["loglik"] < max(1e-4, min(10 * tol, 0.1)) * weights
+        suspects = -terms["loglik"] < max(1e-4, 10 * tol) * weights
         if not suspects.any():
             return None
         assert self.rows.y is not None
@@ -215,6 +215,7 @@ class Problem:
                 yield scores / np.where(counts > 0, counts, 1)[:, None], counts
             return
         order = np.argsort(self.clusters, kind="stable")
+        times = self._cluster_counts(query)
         carried = None  # the last cluster of a block may go on in the next
         for first in range(0, self.n_rows, step):
             members = order[first : first + step]
@@ -227,7 +228,22 @@ class Problem:
                 scores[0] += carried
             goes_on = first + step < self.n_rows and self.clusters[order[first + step]] == codes[-1]
             carried, scores = (scores[-1], scores[:-1]) if goes_on else (None, scores)
-            yield scores, np.ones(len(scores))
+            counts = times[codes[starts[: len(scores)]]]
+            yield scores / np.where(counts > 0, counts, 1)[:, None], counts
+
+    def _cluster_counts(self, query: Query) -> Array:
+        """How many times each cluster stands in the query's replicate."""
+        assert self.clusters is not None
+        if query.replicate < 0:
+            return np.ones(self.clusters.max() + 1)
+        names = ("non_event_weight", "event_weight")
+        drawn = replace(query, theta=query.theta[: self.n_coefs], per_row=names)
+        plain = replace(drawn, replicate=-1, stratum_scale=None)
+        after, before = (
+            np.bincount(self.clusters, sums.per_row[names[0]] + sums.per_row[names[1]])
+            for sums in self.sums(Link(), [drawn, plain])
+        )
+        return after / np.where(before > 0, before, 1)
 
     def _row_scores(self, terms: dict[str, Array], rows: slice | Array) -> Any:
         Z = self.scaling.scaled_rows(self.rows.design, rows)

@@ -19,8 +19,10 @@ _SCAN_SPACING = 0.25
 _FULL_SCAN_ROWS = 400_000
 # A replicate overturns a lead of this much log-likelihood about once in 5,000 times.
 _RIVAL_MARGIN = 25.0
-# Where a bound is this close to the best, a replicate may well have a peak of its own there.
-_FLAT_MARGIN = 6.0
+# Where the profile is this close to its best, a replicate may well have a peak of its own; starts
+# this far apart find it.
+_FLAT_MARGIN = 10.0
+_RIVAL_SPACING = 0.35
 _HALF_CHI2_95 = 1.9207
 
 
@@ -175,10 +177,11 @@ def _polish(
     fits = attempts[_best(attempts)]
     shape = fits.optima[0, -1]
     found = [Station(a.optima[0, -1], a.optima[0, :-1], a.objective[0]) for a in attempts]
-    ends = [s for s in (stations[0], stations[-1]) if s.objective < lowest + _FLAT_MARGIN * weight]
+    plausible = [s for s in stations if s.objective < lowest + _FLAT_MARGIN * weight]
     rivals: list[Station] = []
-    for station in found + ends:
-        if all(abs(station.shape - seen) > 0.05 for seen in [shape, *(r.shape for r in rivals)]):
-            rivals.append(station)
+    for candidates, apart in ((found, 0.05), (plausible[:1] + plausible[::-1], _RIVAL_SPACING)):
+        for station in candidates:
+            if all(abs(station.shape - s) > apart for s in [shape, *(r.shape for r in rivals)]):
+                rivals.append(station)
     identified = max(station.objective for station in stations) - lowest > _HALF_CHI2_95 * weight
     return ShapeSearch(at_shape(estimator, shape, True), fits, rivals, identified)

@@ -14,8 +14,7 @@ from .. import _arguments as check
 from .._core import binding
 from .._core.specs import Array, Link, Query
 from .._data import read_training
-from .._fitting.fit import Fit, fit_model
-from .._fitting.problem import Problem
+from .._fitting.fit import Fit
 from ..inference._draws import Draws, totals_of
 from ..inference._loop import Refits, ReplicateLoop
 from ..models._likelihood import LikelihoodModel
@@ -88,11 +87,7 @@ class CompiledRefits:
 
     def _refit(self, weights: Array | None) -> tuple[LikelihoodModel, Fit]:
         model, data = copy.copy(self._model), replace(self._data, sample_weight=weights)
-        recipe = model._recipe(data)
-        fit = fit_model(Problem.of(data, self._weight_type, model._threads()), recipe)
-        model._remember(fit)
-        model._remember_inputs(data)
-        return model, fit
+        return model, model._fit_dataset(data, self._weight_type)
 
     def _predict(self, model: LikelihoodModel) -> Prediction:
         X, offset = self._data.X, self._data.offset
@@ -143,9 +138,9 @@ class CompiledRefits:
             return self._score_afresh(weights, weights, self._weights)
 
         if self._corrects:
-            [cov] = loop._covariances(np.array([b]), refits.optima[[b]], refits.estimates[[b]])
+            [cov] = loop.covariances(np.array([b]), refits.optima[[b]], refits.estimates[[b]])
             model = copy.copy(self._fitted)
-            model._remember(replace(fit, estimate=estimate[:k], cov=cov))
+            model._remember(replace(fit, estimate=estimate[:k], cov=cov), self._data.coding)
             prediction = self._predict(model)
         else:
             link = replace(fit.estimator.link, extra=None)

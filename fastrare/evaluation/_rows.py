@@ -10,11 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from .._core.specs import Array
+from .._data.arrays import refuse_partitions
 from .._data.table import Table, is_table
 
 
 def indexable(X: Any) -> Any:
     """X as a frame, a CSR matrix or an array."""
+    refuse_partitions(X, "X")
     if sparse.issparse(X):
         return X.tocsr()
     if is_table(X):

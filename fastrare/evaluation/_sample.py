@@ -12,12 +12,12 @@ from .. import _arguments as check
 from .._core.specs import Array
 from .._data import read_groups, read_labels, read_offset
 from .._data.coding import array_as_frame
-from .._data.dataset import _formula_outcome
+from .._data.dataset import formula_outcome
 from .._data.formula import parse
 from .._data.table import Table, is_table
 from .._data.vectors import check_length, read_weights, resolve
 from ..inference._draws import Draws
-from ..inference._schemes import _require_nested, _require_whole_counts
+from ..inference._schemes import require_nested, require_whole_counts
 from ._rows import indexable, without_columns
 
 
@@ -82,9 +82,9 @@ class Sample:
         codes = None if strata is None else read_groups(strata, "strata", self.X)
         whole_clusters = scheme == "pairs" and self.clusters is not None
         if scheme == "pairs":
-            _require_whole_counts(frequency, scheme)
+            require_whole_counts(frequency, scheme)
             if self.clusters is not None and codes is not None:
-                _require_nested(self.clusters, codes)
+                require_nested(self.clusters, codes)
         if any(_settings(model, "tau") for model in models) and not whole_clusters:
             codes = self.y if codes is None else 2 * codes + self.y
         stratum = None if codes is None else codes.astype(np.int32)
@@ -123,7 +123,7 @@ def _outcome_of(model: Any, X: Any, given: dict[str, Any]) -> tuple[Any, Collect
     parsed = parse(formula, table, _named_columns(given))
     if not parsed.outcome:
         return None
-    return _formula_outcome(parsed, table, None)[0], parsed.outcome.sources
+    return formula_outcome(parsed, table, None)[0], parsed.outcome.sources
 
 
 def _settings(model: Any, name: str) -> list[Any]:

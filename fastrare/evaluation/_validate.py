@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _arguments as check
+from .._fitting.limits import require_replicates
 from ._refits import refits_of, require_classifier, warn_of_gaps
 from ._sample import Sample
 from ._scoring import Scorer, read_metrics
@@ -73,6 +74,7 @@ def validate(
     check.choice("scheme", scheme, ("pairs", "frw"))
     require_classifier(model, "model")
     metrics, seed, name = read_metrics(metrics), check.seed(random_state), type(model).__name__
+    require_replicates(n_replicates, 2 * len(metrics))
     sample = Sample.read(
         [model], X, weight_type, y=y, sample_weight=sample_weight, offset=offset, clusters=clusters
     )

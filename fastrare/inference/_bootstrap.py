@@ -11,9 +11,10 @@ import pandas as pd
 
 from .. import _arguments as check
 from .._core.specs import SCHEMES, Array
-from .._data import is_partitioned, read_groups
+from .._data import Coding, is_partitioned, read_groups
 from .._fitting.fit import Fit
-from .._fitting.limits import require_memory
+from .._fitting.levels import count_levels
+from .._fitting.limits import require_replicates
 from .._warnings import BootstrapWarning, listed, warn
 from ..models._likelihood import LikelihoodModel
 from ..models._notices import warn_of
@@ -62,7 +63,7 @@ def bootstrap(
         Exp(1) weights; those and random pseudo-outcomes, for dummies with few events; rows drawn
         with replacement; or outcomes drawn from the fit.
     strata : array or column name, optional
-        Under "frw" and "pairs", each stratum keeps its size. A model with `tau` is also stratified
+        Each stratum keeps its size. Under "frw" and "pairs", a model with `tau` is also stratified
         by outcome.
     std_errors : bool, default False
         Also find each replicate's standard errors, for studentized intervals and tests.
@@ -100,18 +101,13 @@ def bootstrap(
 
     with nullcontext() if client is None else using(client):
         fitted, fit = fit_clone(model, X, y, sample_weight, offset, clusters, n_threads)
-    size = len(fit.params())
-    require_memory(
-        4.0 * n_replicates * (size + 8),
-        f"A table of {n_replicates:,} replicates of {size:,} parameters",
-        "Lower n_replicates.",
-    )
+    require_replicates(n_replicates, len(fit.params()))
     if std_errors and fit.cov is None:
         raise ValueError('std_errors=True needs a covariance: give the model cov_type="model".')
     codes = read_groups(strata, "strata", X) if strata is not None and in_memory else strata
     fit, draws = prepare(fitted, fit, scheme, seed, codes)
     if scheme in ("frw", "pairs"):
-        _warn_of_thin_dummies(fit, scheme)
+        _warn_of_thin_dummies(fit, fitted._coding, scheme)
 
     loop, numbers = ReplicateLoop.of(fit, tol), np.arange(n_replicates)
     spreads = client is not None and in_memory
@@ -149,7 +145,7 @@ def prepare(
     by_outcome = getattr(fitted, "tau", None) is not None
     fit, draws = plan_draws(fit, scheme, seed, strata, fitted.classes_, by_outcome)
     if scheme == "jeffreys":
-        fitted._remember(fit)
+        fitted._remember(fit, fitted._coding)
     warn_of(fitted._notices)
     return fit, draws
 
@@ -191,11 +187,15 @@ def warn_of_failures(status: Array, treatment: str) -> None:
         )
 
 
-def _warn_of_thin_dummies(fit: Fit, scheme: str) -> None:
-    thin = thin_dummies(fit.problem)
-    if len(thin):
+def _warn_of_thin_dummies(fit: Fit, coding: Coding, scheme: str) -> None:
+    thin = [coding.names[j] for j in thin_dummies(fit.problem)] + [
+        f"{level.column} (its reference, {level.label})"
+        for level in count_levels(fit.problem, coding)
+        if level.position is None and level.counts.min() < FEW - 1e-6
+    ]
+    if thin:
         warn(
-            f"A level of {listed([fit.problem.names[j] for j in thin])} holds fewer than {FEW} "
+            f"A level of {listed(thin)} holds fewer than {FEW} "
             f"events, or non-events. scheme={scheme!r} cannot supply what the rows lack, so "
             'intervals and tests for such a column are too confident. Use scheme="jeffreys".',
             BootstrapWarning,

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _arguments as check
 from .._core.specs import Array
 from .._fitting.fit import Fit
+from .._fitting.limits import require_replicates
 from .._fitting.shape import at_shape, estimate_shape
 from .._fitting.starts import descend, null_start
 from ..models._likelihood import LikelihoodModel
@@ -83,6 +84,7 @@ def bootstrap_test(
             "Use bootstrap(..., clusters=...).p_values()."
         )
     fitted, fit = fit_clone(model, X, y, sample_weight, offset, None, n_threads)
+    require_replicates(n_replicates, 2 * len(fit.params()))
     null = _null_fit(fitted, fit, terms)
     warn_of(fitted._notices)
     null, _ = plan_draws(null, "parametric", seed, None, fitted.classes_, False)

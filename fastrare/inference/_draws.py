@@ -36,6 +36,8 @@ class Draws:
             sizes = np.array([self.n_rows if self.frequency is None else self.frequency.sum()])
         else:
             sizes = np.bincount(stratum, self.frequency)
+            if self.pseudo is not None:
+                sizes = sizes + 2 * np.bincount(stratum, self.pseudo)
         pool, pool_start = self._pool(len(sizes)) if self.scheme == "pairs" else (None, None)
         return Resampling(
             self.scheme,
@@ -102,7 +104,7 @@ def totals_of(
     answers: list[tuple[Array | None, Array]] = []
     for sums in binding.run_pass(rows, Link(), queries, n_threads):
         totals = sums.vector.reshape(-1, 3)
-        if plan.scheme == "frw":
+        if plan.scheme == "frw" or (plan.scheme == "jeffreys" and plan.n_strata > 1):
             scale = plan.stratum_size / np.where(totals[:, 0] > 0, totals[:, 0], np.inf)
             answers.append((scale, scale @ totals[:, 1:]))
         else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._core.specs import Array
@@ -20,14 +22,14 @@ def influence_of(fit: Fit, rough: bool) -> Influence | None:
     if fit.bread is None:
         return None
     problem, link = fit.problem, fit.estimator.link
-    query = problem.query(fit.estimator, fit.optimum)
+    query = problem.query(fit.estimator, fit.optimum, shared=True)
     to_user = np.nan_to_num(problem.scaling.to_user(fit.bread, fit.has_shape)).T
     size = len(to_user)
     with np.errstate(all="ignore"):  # an aliased or separated column has no acceleration
         if size > _TENSOR_COLUMNS or problem.clusters is not None:
             return _from_unit_scores(fit, to_user)
-        queries = [problem.query(fit.estimator, query.theta, matrix="score_squares")] + [
-            problem.query(fit.estimator, query.theta, matrix="score_cubes", direction=direction)
+        queries = [replace(query, matrix="score_squares")] + [
+            replace(query, matrix="score_cubes", direction=direction)
             for direction in _normalised(to_user)
         ]
         rough = rough and problem.n_rows * size**3 > _EXACT_WORK

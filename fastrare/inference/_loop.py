@@ -11,6 +11,7 @@ import numpy as np
 from .._core.specs import Array, Estimator, Fits, Query, Solver
 from .._fitting import covariance
 from .._fitting.fit import Fit
+from .._fitting.limits import MATRIX_COLUMNS
 from .._fitting.shape import at_shape
 from ._draws import totals_of
 
@@ -18,6 +19,7 @@ from ._draws import totals_of
 _LEAST_MEMORY = 1 << 24
 # Up to this many coefficients, a replicate's own Hessian costs less than the passes that it saves.
 _OWN_HESSIAN_COLUMNS = 8
+_TOL_NEAR_WALLS = 1e-6
 _HAS_VALUES = ("converged", "separated", "max_iter", "stalled")
 
 
@@ -41,14 +43,20 @@ class ReplicateLoop:
         solver, problem = fit.solver, fit.problem
         if solver.method == "truncated-cg":
             return cls(fit, solver)
+        # Only these schemes can lose a column's rows or its events, which a Hessian reveals.
+        verify = problem.rows.resampling.scheme in ("pairs", "parametric")
+        can_separate = not (fit.estimator.ridge or fit.estimator.log_f)
+        if verify and can_separate and problem.n_coefs <= MATRIX_COLUMNS:
+            solver = replace(solver, method="cholesky")
+        if _has_faint_walls(fit):
+            tol = min(tol, _TOL_NEAR_WALLS)
         solver = replace(
             solver,
             tol=tol,
             precision="rough" if _single_precision_serves(fit, tol) else "exact",
             reuse_below=0.0 if problem.n_coefs <= _OWN_HESSIAN_COLUMNS else 0.35,
             final_hessian=False,
-            # Only these schemes can lose a column's rows or its events, which a Hessian reveals.
-            verify=problem.rows.resampling.scheme in ("pairs", "parametric"),
+            verify=verify,
         )
         return cls(fit, solver)
 
@@ -119,13 +127,13 @@ class ReplicateLoop:
         step = 1 if alone else max(1, min(64, _LEAST_MEMORY // (32 * problem.n_coefs**2)))
         for first in range(0, len(usable), step):
             batch = usable[first : first + step]
-            covs = self._covariances(
+            covs = self.covariances(
                 replicates[batch], refits.optima[batch], refits.estimates[batch]
             )
             errors[batch] = [fit.std_errors(cov) for cov in covs]
         return errors
 
-    def _covariances(self, replicates: Array, optima: Array, estimates: Array) -> list[Array]:
+    def covariances(self, replicates: Array, optima: Array, estimates: Array) -> list[Array]:
         fit, problem, estimator = self.fit, self.fit.problem, self.fit.estimator
         if fit.rivals and not fit.has_shape:
             estimator = at_shape(estimator, estimates[0, -1])
@@ -150,6 +158,14 @@ class ReplicateLoop:
         return [cov for _, cov in found]
 
 
+def _has_faint_walls(fit: Fit) -> bool:
+    """A pseudo-outcome of tiny weight still walls off the outside of a GEV's support, and next to
+    such a wall the decrement understates the way left to go."""
+    link = fit.estimator.link
+    near_edge = fit.has_shape or link.shape < (0 if link.mirrored else -0.3)
+    return fit.problem.rows.resampling.scheme == "jeffreys" and link.name == "gev" and near_edge
+
+
 def _single_precision_serves(fit: Fit, tol: float) -> bool:
     """Whether rounding X and the coefficients to 24 bits stays far below the tolerance."""
     if fit.bread is None or fit.separation is not None or fit.solver.method != "cholesky":
@@ -158,5 +174,5 @@ def _single_precision_serves(fit: Fit, tol: float) -> bool:
     bread = fit.bread[:k, :k] * fit.problem.typical_weight(fit.estimator)
     curvature = covariance.invert(bread).diagonal()
     inflation = (curvature * bread.diagonal()).max()
-    reach = np.sqrt(curvature @ (1 + fit.optimum[:k] ** 2) + inflation * k)
-    return bool(inflation < 1e4 and 2.0**-24 * reach < tol / 10)
+    reach = np.sqrt(curvature @ fit.optimum[:k] ** 2 + 4 * curvature[0] + inflation * k)
+    return bool(inflation < 1e4 and 2.0**-24 * reach < tol / 4)

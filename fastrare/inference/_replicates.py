@@ -18,7 +18,10 @@ class Replicates:
         self.points = table[self.usable]
         self.values = self.points[:, self.live]
         self.estimate = estimate.to_numpy(dtype=float)[self.live]
-        self.mean, self.deviation = mean_and_deviation(self.values[self.converged])
+        # Where the data themselves are separated, the other columns' replicates are still sound.
+        sound = self.converged if self.converged.any() else (status == "separated")[self.usable]
+        self.sound = np.asarray(sound)
+        self.mean, self.deviation = mean_and_deviation(self.values[self.sound])
 
     def __len__(self) -> int:
         return len(self.values)

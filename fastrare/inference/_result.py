@@ -35,8 +35,9 @@ class BootstrapResult(VersionedPickle):
     -----
     A ``"separated"``, ``"max_iter"`` or ``"stalled"`` replicate holds the point where the solver
     stopped. It keeps its rank in quantiles and tests, so a bound that falls among separated
-    replicates means "unbounded". It is left out of means and standard errors. When studentized,
-    it is divided by the estimate's standard error, as is a replicate that lacks its own.
+    replicates means "unbounded". It is left out of means and standard errors, unless none
+    converged. When studentized, it is divided by the estimate's standard error, as is a replicate
+    that lacks its own.
 
     A ``"one_class"``, ``"singular"`` or ``"failed"`` replicate is NaN. It is left out everywhere,
     B included, so the inference is conditional on the model being estimable.
@@ -361,6 +362,8 @@ class BootstrapResult(VersionedPickle):
             p_value=self.p_values(),
             n_failed=pd.Series(n_failed, index=sample.index).where(sample.live),
         )
+        if self._model is not None:  # as in the model's own summary
+            table.loc[self._model._separated, :"p_value"] = np.nan
         table.attrs = {
             "scheme": self.scheme,
             "level": level,
@@ -395,7 +398,7 @@ class BootstrapResult(VersionedPickle):
         checks.check_probability("level", level, 0.95)
         method = checks.choose_method(method, self.scheme)
         if method == "normal":
-            checks.warn_if_too_few(sample.converged.sum(), 1 / 3, "a standard error")
+            checks.warn_if_too_few(sample.sound.sum(), 1 / 3, "a standard error")
         else:
             checks.warn_if_too_few(len(sample), (1 - level) / 2, f"level={level}")
         return method

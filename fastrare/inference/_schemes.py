@@ -29,16 +29,18 @@ def plan_draws(
 
         return plan_partitioned_draws(fit, scheme, seed, strata, classes, by_outcome)
     if scheme in ("pairs", "parametric"):
-        _require_whole_counts(rows.frequency, scheme)
+        require_whole_counts(rows.frequency, scheme)
     if scheme == "parametric" and problem.clusters is not None:
         raise ValueError(
             "Parametric replicates draw each row's outcome on its own, so they cannot respect "
             'clusters. Use scheme="frw" or "pairs".'
         )
     if scheme == "pairs" and problem.clusters is not None and strata is not None:
-        _require_nested(problem.clusters, strata)
-    # A cluster that is drawn whole cannot be split by outcome.
-    if by_outcome and not (scheme == "pairs" and problem.clusters is not None):
+        require_nested(problem.clusters, strata)
+    if strata is not None and rows.frequency is None and strata.max() + 1 == problem.n_rows:
+        raise ValueError("Each of strata holds one row, so nothing can vary. Use fewer strata.")
+    # A cluster that is drawn whole cannot be split by outcome, nor a row with pseudo-outcomes.
+    if by_outcome and (scheme == "frw" or (scheme == "pairs" and problem.clusters is None)):
         assert rows.y is not None
         strata = rows.y if strata is None else 2 * strata + rows.y
 
@@ -51,7 +53,7 @@ def plan_draws(
     if scheme == "jeffreys":
         fit = jeffreys_centre(fit)
         draws = replace(draws, y=_copy(rows.y), pseudo=fit.problem.rows.pseudo)
-    elif scheme != "parametric" and strata is not None:
+    if scheme != "parametric" and strata is not None:
         draws = replace(draws, stratum=strata.astype(np.int32))
     return replace(fit, problem=fit.problem.with_rows(resampling=draws.resampling())), draws
 
@@ -60,7 +62,7 @@ def _copy(values: Array | None) -> Array | None:
     return None if values is None else values.copy()
 
 
-def _require_whole_counts(frequency: Array | None, scheme: str) -> None:
+def require_whole_counts(frequency: Array | None, scheme: str) -> None:
     if frequency is not None and (frequency != np.rint(frequency)).any():
         raise ValueError(
             f"scheme={scheme!r} takes sample_weight as counts of rows, but some are fractions. "
@@ -68,7 +70,7 @@ def _require_whole_counts(frequency: Array | None, scheme: str) -> None:
         )
 
 
-def _require_nested(clusters: Array, strata: Array) -> None:
+def require_nested(clusters: Array, strata: Array) -> None:
     of_cluster = np.empty(clusters.max() + 1, strata.dtype)
     of_cluster[clusters] = strata
     if (of_cluster[clusters] != strata).any():

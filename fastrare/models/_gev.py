@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _arguments as check
 from .._core.specs import Array, Estimator, Link
-from .._data import Dataset
+from .._data import Coding, Dataset
 from .._fitting.fit import Fit
 from .._fitting.options import Recipe, TruncatedIRLS
 from ._likelihood import LikelihoodModel, with_class_weight
@@ -99,8 +99,8 @@ class GEVRegression(LikelihoodModel):
         recipe = super()._recipe(data)
         return replace(recipe, grid=_shapes(self.shape)) if np.ndim(self.shape) else recipe
 
-    def _remember(self, fit: Fit) -> None:
-        super()._remember(fit)
+    def _remember(self, fit: Fit, coding: Coding) -> None:
+        super()._remember(fit, coding)
         self.shape_ = self._link[2]
 
 

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _arguments as check
 from .._core.specs import Array, Estimator, Link
-from .._data import Dataset, is_partitioned, read_training
+from .._data import Coding, Dataset, is_partitioned, read_training
 from .._fitting.fit import Fit, fit_model
 from .._fitting.links import log_probability
 from .._fitting.options import Recipe, TruncatedIRLS
@@ -143,29 +143,33 @@ class LikelihoodModel(LinearClassifier):
     def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any, clusters: Any) -> Fit:
         """Fit without warning, and return what inference needs and the estimator must not keep."""
         self._forget()
-        weight_type = check.choice("weight_type", self.weight_type, ("frequency", "sampling"))
+        check.choice("weight_type", self.weight_type, ("frequency", "sampling"))
         fit_intercept = check.flag("fit_intercept", self.fit_intercept)
         if is_partitioned(X):
             from .._distributed import fit_partitions
 
-            data, fit = fit_partitions(self, X, y, sample_weight, offset, clusters)
-        else:
-            data = read_training(
-                X,
-                y,
-                formula=self.formula,
-                fit_intercept=fit_intercept,
-                sample_weight=sample_weight,
-                offset=offset,
-                clusters=clusters,
-            )
-            recipe = self._recipe(data)
-            fit = fit_model(Problem.of(data, weight_type, self._threads()), recipe)
-        self._remember(fit)
+            return self._adopt(*fit_partitions(self, X, y, sample_weight, offset, clusters))
+        data = read_training(
+            X,
+            y,
+            formula=self.formula,
+            fit_intercept=fit_intercept,
+            sample_weight=sample_weight,
+            offset=offset,
+            clusters=clusters,
+        )
+        return self._fit_dataset(data, self.weight_type)
+
+    def _fit_dataset(self, data: Dataset, weight_type: str) -> Fit:
+        recipe = self._recipe(data)
+        return self._adopt(data, fit_model(Problem.of(data, weight_type, self._threads()), recipe))
+
+    def _adopt(self, data: Dataset, fit: Fit) -> Fit:
+        self._remember(fit, data.coding)
         self._remember_inputs(data)
         return fit
 
-    def _remember(self, fit: Fit) -> None:
+    def _remember(self, fit: Fit, coding: Coding) -> None:
         scaling, link = fit.problem.scaling, fit.estimator.link
         self._remember_coefficients(scaling, fit.estimate)
         shape = float(fit.estimate[-1]) if fit.has_shape else link.shape
@@ -174,7 +178,7 @@ class LikelihoodModel(LinearClassifier):
         self._separated = fit.separated_params()
         self._centred_cov = fit.centred_cov()
         self._cov_type = fit.cov_type
-        self._notices = notices_for(fit)
+        self._notices = notices_for(fit, coding)
         self.loglik_ = fit.loglik
         self.n_iter_ = max(fit.iterations, 1)
         self.converged_ = fit.status == "converged"

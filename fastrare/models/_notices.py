@@ -7,8 +7,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._data import Coding
 from .._fitting.fit import Fit, sample_scale_estimate
-from .._warnings import CollinearityWarning, SeparationWarning, ShapeWarning, listed, warn
+from .._fitting.levels import count_levels
+from .._warnings import (
+    BiasCorrectionWarning,
+    CollinearityWarning,
+    SeparationWarning,
+    ShapeWarning,
+    listed,
+    warn,
+)
 
 Notice = tuple[str, str]  # the warning's class name, and its message
 
@@ -19,7 +28,7 @@ _CATEGORIES = {
         ConvergenceWarning,
         SeparationWarning,
         ShapeWarning,
-        UserWarning,
+        BiasCorrectionWarning,
     )
 }
 
@@ -29,15 +38,15 @@ def warn_of(notices: Iterable[Notice]) -> None:
         warn(message, _CATEGORIES[category])
 
 
-def notices_for(fit: Fit) -> list[Notice]:
+def notices_for(fit: Fit, coding: Coding) -> list[Notice]:
     return [
         (category.__name__, message)
         for category, messages in (
             (CollinearityWarning, _aliasing(fit)),
-            (SeparationWarning, _separation(fit)),
+            (SeparationWarning, _separation(fit, coding)),
             (ShapeWarning, _shape(fit)),
             (ConvergenceWarning, _convergence(fit)),
-            (UserWarning, _bias_correction(fit)),
+            (BiasCorrectionWarning, _bias_correction(fit)),
         )
         for message in messages
     ]
@@ -51,26 +60,43 @@ def _aliasing(fit: Fit) -> Iterator[str]:
     if len(fit.aliased):
         yield (
             "Left out of the model for being constant or a linear combination of earlier columns: "
-            f"{_columns(fit, fit.aliased)}. Their rows in summary() are NaN."
+            f"{_columns(fit, fit.aliased)}. summary() shows NaN there."
         )
 
 
-def _separation(fit: Fit) -> Iterator[str]:
+def _separation(fit: Fit, coding: Coding) -> Iterator[str]:
     found = fit.separation
     if found is None:
         return
-    others = np.setdiff1d(found.columns, found.culprits)
-    affected = (
-        "No coefficient has a finite estimate, and summary() shows NaN."
-        if found.complete
-        else "Their coefficients have no finite estimate, and summary() shows NaN for them"
-        + (f" and for {_columns(fit, others)}." if len(others) else ".")
-    )
-    yield (
+    pure = [level for level in count_levels(fit.problem, coding) if level.counts.min() < 1e-6]
+    blind = [level for level in pure if level.position is None]
+    # Against a reference level with one outcome every contrast is infinite, through no fault of
+    # its own level.
+    explained = [level.position for level in pure if level.position is not None] + [
+        j for level in blind for j in coding.term_columns(level.column)
+    ]
+    causes = [coding.names[j] for j in np.setdiff1d(found.culprits, explained)]
+    causes += [coding.names[level.position] for level in pure if level.position is not None]
+    causes += [f"the reference level of {level.column}, {level.label}" for level in blind]
+    message = (
         f"{'Complete' if found.complete else 'Quasi-complete'} separation: the outcome of "
-        f"{np.count_nonzero(found.rows):,} rows is predicted perfectly by "
-        f"{_columns(fit, found.culprits)}. {affected} Prediction still works. For finite "
-        "estimates use Firth's penalty (FirthLogit, or firth=True) or a log-F prior (LogFLogit)."
+        f"{np.count_nonzero(found.rows):,} rows is predicted perfectly by {listed(causes, 60)}. "
+    )
+    if found.complete:
+        message += "No coefficient has a finite estimate, and summary() shows NaN. "
+    else:
+        others = [name for j in found.columns if (name := coding.names[j]) not in causes]
+        message += "summary() shows NaN for what has no finite estimate"
+        message += f", which also includes {listed(others)}. " if others else ". "
+    for level in blind[:3]:
+        message += (
+            f"Every contrast of {level.column} is measured against {level.label}, so pool its rare "
+            "levels or choose another reference. "
+        )
+    firth = "firth=True with a fixed shape" if fit.has_shape else "firth=True"
+    yield (
+        f"{message}Prediction still works. For finite estimates use Firth's penalty (FirthLogit, "
+        f"or {firth}) or a log-F prior (LogFLogit)."
     )
 
 
@@ -88,7 +114,7 @@ def _shape(fit: Fit) -> Iterator[str]:
     elif fit.shape_on_bound:
         faults.append(
             f"The GEV shape is on its bound, {shape:.3g}: the likelihood is still rising there. "
-            f"{held}. Widen shape_bounds, fix the shape, or try "
+            f"{held}. {'Widen shape_bounds, fix' if shape > -0.5 else 'Fix'} the shape, or try "
             f"mirrored={not fit.estimator.link.mirrored}."
         )
     if shape <= -0.5:

@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from .. import _arguments as check
 from .._core.specs import Array, Estimator
-from .._data import Dataset
+from .._data import Coding, Dataset
 from .._fitting.fit import Fit
 from .._fitting.options import Recipe, TruncatedIRLS
 from ._base import finite_log_odds
@@ -88,13 +88,13 @@ class RareEventLogit(LikelihoodModel):
             )
         return recipe
 
-    def _remember(self, fit: Fit) -> None:
+    def _remember(self, fit: Fit, coding: Coding) -> None:
         if self.probability_correction is not None and fit.cov is None:
             raise ValueError(
                 "probability_correction needs the covariance, which this fit does not form. Pass "
                 'cov_type="model" or "robust", or leave probability_correction at None.'
             )
-        super()._remember(fit)
+        super()._remember(fit, coding)
         self._correction_sign = {None: 0, "bayes": 1, "unbiased": -1}[self.probability_correction]
 
     def _predictor_variance(self, Z: Any) -> Array:

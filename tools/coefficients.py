@@ -1,4 +1,4 @@
-"""Print the polynomial coefficients in csrc/link/probit.c and cauchit.c, with their errors."""
+"""Print the polynomial coefficients of the probit, the cauchit and log, with their errors."""
 
 import mpmath as mp
 
@@ -19,8 +19,13 @@ def arctangent_ratio(u):
     return mp.atan(r) / (mp.pi * r) if r else 1 / mp.pi
 
 
-def table(function, terms):
-    coefs, error = mp.chebyfit(function, [-1, 1], terms, error=True)
+def log_remainder(f):
+    """(log(1 + f) - f) / f^2."""
+    return (mp.log1p(f) - f) / f**2
+
+
+def table(function, terms, interval=(-1, 1)):
+    coefs, error = mp.chebyfit(function, interval, terms, error=True)
     body = ", ".join(repr(float(c)) for c in reversed(coefs))
     return f"/* absolute error {float(error):.0e} */\nstatic const double series[] = {{{body}}};"
 
@@ -28,3 +33,4 @@ def table(function, terms):
 if __name__ == "__main__":
     for function, single, full in [(probit_excess, 13, 30), (arctangent_ratio, 9, 20)]:
         print(f"#if FR_SINGLE\n{table(function, single)}\n#else\n{table(function, full)}\n#endif\n")
+    print(table(log_remainder, 9, (mp.sqrt(0.5) - 1, mp.sqrt(2) - 1)))

@@ -1,0 +1,50 @@
+"""How the outcomes fall over the levels of categorical columns, the reference level included."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.specs import Array, Link, Query
+from .._data import Coding
+from .problem import Problem
+
+
+class Level(NamedTuple):
+    column: str
+    label: Any
+    position: int | None  # of its dummy in X; None for the reference level
+    counts: Array  # non-events and events
+
+
+def count_levels(problem: Problem, coding: Coding) -> Iterator[Level]:
+    """The levels of main effects. Sampling weights count at their class's mean."""
+    effects, start = [], 0
+    for block in coding.blocks or ():
+        if len(block.parts) == 1 and block.parts[0].is_dummies:
+            effects.append((block.parts[0], start))
+        start += block.width
+    if not effects:
+        return
+    counts, totals = _column_sums(problem), np.array(problem.census.observations)
+    for part, start in effects:
+        name, labels = part.factor.name, list(part.factor.levels or ())
+        own = counts[start : start + len(part.names)]
+        if part.reference is not None:
+            yield Level(name, labels.pop(part.reference), None, totals - np.nansum(own, axis=0))
+        for j, label in enumerate(labels):
+            yield Level(name, label, start + j, own[j])
+
+
+def _column_sums(problem: Problem) -> Array:
+    """Of each column of X over each class; NaN where aliased."""
+    scaling, census = problem.scaling, problem.census
+    kept, theta = scaling.kept, np.zeros(problem.n_coefs)
+    queries = [Query(theta, vector="weights", class_weight=(1 - c, c)) for c in (0, 1)]
+    means = np.full((len(scaling.centre), 2), np.nan)
+    for c, answer in enumerate(problem.sums(Link(), queries)):
+        scaled = answer.vector[scaling.intercept :] / census.weight[c]
+        means[kept, c] = scaled / scaling.inverse_scale[kept] + scaling.centre[kept]
+    return means * census.observations
