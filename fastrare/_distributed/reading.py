@@ -10,7 +10,7 @@ from dask.sizeof import sizeof
 
 from .._core.specs import Array
 from .._data import Coding, read_offset
-from .._data.dataset import _formula_outcome
+from .._data.dataset import formula_outcome
 from .._data.formula import Parsed
 from .._data.labels import _as_labels
 from .._data.table import Table
@@ -34,8 +34,9 @@ class Part:
 def outcome_of(block: Any, y: Any, parsed: Parsed | None, n_rows: int) -> Array:
     """The labels as they are: a partition may well hold only one class."""
     if parsed and parsed.outcome:
-        y = _formula_outcome(parsed, Table(block), None)[0]
-    values = _as_labels(resolve(y, "y", block))
+        values = _as_labels(formula_outcome(parsed, Table(block), None)[0])
+    else:
+        values = _as_labels(resolve(y, "y", block))
     check_length(values.shape, "y", n_rows)
     return values
 

@@ -124,7 +124,7 @@ def test_bits_do_not_depend_on_the_scheduler(client, arrays):
         assert fr.BinaryGLM().fit(X.persist(), y).params_.equals(local.params_)
 
 
-@pytest.mark.parametrize("formula", [None, "y ~ a * g + np.log(b) + C(a > 1)"])
+@pytest.mark.parametrize("formula", [None, "I(y > 0) ~ a * g + np.log(b) + C(a > 1)"])
 def test_frame_with_a_level_in_one_partition(on_cluster, table, formula):
     model = fr.FirthLogit(formula=formula)
     given = {"y": None if formula else "y", "sample_weight": "w", "offset": "o"}
