@@ -53,8 +53,9 @@ class Localiser:
     def __call__(self, part: Part) -> Problem:
         # A buffer that came from another worker can start at any byte.
         X = part.X if sparse.issparse(part.X) else np.require(part.X, requirements="A")
-        weights = (None, part.weights) if self.weight_type == "sampling" else (part.weights, None)
-        rows = Rows(self.scaling.design(X), part.y, *weights, part.offset, None, part.first_row)
+        given, design = part.weights, self.scaling.design(X)
+        frequency, weight = (None, given) if self.weight_type == "sampling" else (given, None)
+        rows = Rows(design, part.y, frequency, weight, part.offset, first_row=part.first_row)
         problem = Problem(X, [], rows, self.scaling, self.census, None, thread_count())
         stratum = part.stratum
         if self.by_outcome:
