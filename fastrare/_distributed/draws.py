@@ -17,7 +17,7 @@ from .._data.vectors import as_vector, resolve
 from .._fitting.fit import Fit
 from .._fitting.problem import Problem
 from ..inference._draws import totals_of
-from ..inference._schemes import require_whole_counts, jeffreys_centre, sample_probabilities
+from ..inference._schemes import jeffreys_centre, require_whole_counts, sample_probabilities
 from .problem import PartitionedProblem
 from .reading import Part
 
