@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -21,15 +23,22 @@ from .._core import thread_count
 _KEEP_SETTING = "fastrare.keep-partitions"
 # The user's own copy may be as large again, and workers spill at 60%.
 _SHARE_THAT_FITS = 0.25
+# Not in Dask's configuration, which a local cluster must pickle to restart a lost worker.
+_chosen_client: ContextVar[Any] = ContextVar("client", default=None)
 
 
-def using(client: Any) -> Any:
+@contextmanager
+def using(client: Any) -> Iterator[None]:
     """A context in which partitions go to this client."""
     from distributed import Client
 
     if not isinstance(client, Client):
         raise TypeError(f"client must be a distributed.Client or None; got {client!r}.")
-    return dask.config.set(scheduler=client)
+    token = _chosen_client.set(client)
+    try:
+        yield
+    finally:
+        _chosen_client.reset(token)
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ class Scheduler:
     @classmethod
     def current(cls, n_threads: int | None) -> Scheduler:
         """The one that `compute()` would use."""
-        get = get_scheduler() or dask.threaded.get
+        get = get_scheduler(scheduler=_chosen_client.get()) or dask.threaded.get
         client = getattr(get, "__self__", None)
         slots: Counter[str | None] = Counter()
         for address, count in client.nthreads().items() if client else ():
