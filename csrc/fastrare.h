@@ -102,6 +102,7 @@ typedef struct {
     bool mirrored; /* the link of 1 - y at -eta */
     double shape;
     fr_extra extra;
+    double rounding; /* GEV: of the support's edge, on the way to an optimum there; else 0 */
 } fr_model;
 
 typedef struct fr_query fr_query;

@@ -5,6 +5,9 @@
 #include "objective/likelihood.h"
 #include "solve/newton.h"
 
+/* By this size a cohort spends little of its time reading X. */
+#define FR_LARGEST_COHORT 128
+
 typedef struct {
     const fr_rows *rows;
     const fr_estimator *estimator;

@@ -2,13 +2,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "estimator/cohort.h"
-#include "objective/pivot.h"
+#include "estimator/landscape.h"
 #include "runtime/control.h"
 #include "solve/cholesky.h"
-
-/* By this size a cohort spends little of its time reading X. */
-#define LARGEST_COHORT 128
 
 typedef struct {
     const fr_rows *rows;
@@ -20,68 +16,14 @@ typedef struct {
     double *reference;
 } plan;
 
-/* The estimator's objective, in the coordinates that the solver works in. */
-typedef struct {
-    fr_likelihood likelihood;
-    fr_pivot pivot;
-    bool pivoted;
-    fr_objective objective;
-} landscape;
-
-static fr_status open_landscape(landscape *l, const plan *p, const fr_cohort *cohort) {
-    const fr_estimator *estimator = p->estimator;
-    const bool free_shape = estimator->model.extra == FR_EXTRA_SHAPE;
-    *l = (landscape){.likelihood = fr_cohort_likelihood(cohort)};
-    const fr_status status = fr_open_likelihood(&l->likelihood, &l->objective);
-    l->objective.bounds = free_shape ? estimator->shape_bounds : NULL;
-    l->pivoted = status == FR_OK && free_shape && !isnan(estimator->pivot) &&
-                 p->rows->design.intercept && !l->likelihood.matrix_free &&
-                 !p->problems->constraints;
-    if (!l->pivoted)
-        return status;
-    l->pivot = (fr_pivot){l->objective, estimator->pivot, estimator->model.mirrored ? -1 : 1,
-                          fr_new_doubles(2 * p->size * cohort->count)};
-    l->objective = fr_pivoted_objective(&l->pivot);
-    return l->pivot.memory ? FR_OK : FR_NO_MEMORY;
-}
-
-static void close_landscape(landscape *l) {
-    fr_close_likelihood(&l->likelihood);
-    free(l->pivot.memory);
-}
-
-static fr_status optimise(const plan *p, const fr_cohort *cohort, const double *constraints) {
-    const int64_t m = p->size, k = p->rows->design.n_coefs;
-    landscape l;
-    fr_status status = open_landscape(&l, p, cohort);
-    for (int i = 0; i < cohort->count && l.pivoted; i++)
-        fr_to_pivoted(&l.pivot, cohort->optima + i * m);
-    const bool natural = !l.pivoted && !l.likelihood.matrix_free;
-    const fr_batch batch = {cohort->count,
-                            cohort->optima,
-                            constraints,
-                            p->reference,
-                            natural ? cohort->hessians : NULL,
-                            cohort->outcomes};
-    if (status == FR_OK)
-        status = fr_minimize(&l.objective, p->solver, &batch, p->control);
-    for (int i = 0; i < cohort->count; i++) {
-        if (l.pivoted)
-            fr_from_pivoted(&l.pivot, cohort->optima + i * m);
-        memcpy(cohort->estimates + i * (k + 1), cohort->optima + i * m, m * sizeof(double));
-    }
-    close_landscape(&l);
-    return status;
-}
-
 static fr_status fit_cohort(void *context, int64_t index) {
     const plan *p = context;
     const fr_problems *problems = p->problems;
     const int64_t m = p->size, k = p->rows->design.n_coefs, first = index * p->cohort_size;
     const int count =
         (int)(problems->count - first < p->cohort_size ? problems->count - first : p->cohort_size);
-    fr_draw draws[LARGEST_COHORT];
-    double event_shares[LARGEST_COHORT];
+    fr_draw draws[FR_LARGEST_COHORT];
+    double event_shares[FR_LARGEST_COHORT];
     fr_cohort cohort = {p->rows,
                         p->estimator,
                         p->solver,
@@ -105,7 +47,8 @@ static fr_status fit_cohort(void *context, int64_t index) {
         &cohort, problems->replicates ? problems->replicates + first : NULL, &memory);
     if (status == FR_OK)
         status =
-            optimise(p, &cohort, problems->constraints ? problems->constraints + first * m : NULL);
+            fr_optimise(&cohort, problems->constraints ? problems->constraints + first * m : NULL,
+                        p->reference);
     if (status == FR_OK && p->reference && p->solver->verify)
         status = fr_check_replicates(&cohort, p->reference);
     if (status == FR_OK)
@@ -134,17 +77,17 @@ static fr_status find_reference(plan *p) {
     fr_cohort cohort = {p->rows,      p->estimator, p->solver, p->control, 1,       &draw,
                         &event_share, point.theta,  cursor,    NULL,       &outcome};
     fr_draw_memory draws;
-    landscape l = {0};
+    fr_landscape l = {0};
     fr_status status = fr_draw_cohort(&cohort, NULL, &draws);
     if (status == FR_OK)
-        status = open_landscape(&l, p, &cohort);
+        status = fr_open_landscape(&l, &cohort, false);
     if (status == FR_OK) {
         if (l.pivoted)
             fr_to_pivoted(&l.pivot, point.theta);
         status = l.objective.evaluate(l.objective.self, points, 1);
         fr_damped_cholesky(point.hessian, (int)m, l.objective.bounds, p->reference, p->control);
     }
-    close_landscape(&l);
+    fr_close_landscape(&l);
     free(draws.scales);
     free(memory);
     return status;
@@ -160,7 +103,8 @@ static int64_t choose_cohort_size(const plan *p, int n_threads) {
         bytes += 8 * p->rows->design.n_rows;
     int64_t largest = p->problems->memory / n_threads / bytes;
     /* On few rows X stays in cache anyway, and small cohorts keep their sums there too. */
-    const int64_t useful = p->rows->design.n_rows > 20000 || p->rows->remote ? LARGEST_COHORT : 16;
+    const int64_t useful =
+        p->rows->design.n_rows > 20000 || p->rows->remote ? FR_LARGEST_COHORT : 16;
     largest = largest < 1 ? 1 : largest > useful ? useful : largest;
     const int64_t rounds = (count + n_threads * largest - 1) / (n_threads * largest);
     return (count + n_threads * rounds - 1) / (n_threads * rounds);

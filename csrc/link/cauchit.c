@@ -24,8 +24,9 @@ typedef struct {
     strip tail, log_tail, log_body; /* the less likely outcome is the tail */
 } staged;
 
-INLINE void stage(staged *s, const strip *eta, int vectors, real shape) {
-    (void)shape;
+INLINE void stage(staged *s, const link_input *in) {
+    const strip *eta = in->eta;
+    const int vectors = in->vectors;
     for (int i = 0; i < vectors; i++) {
         const vreal x = at_most(magnitude(eta->v[i]), (real)BY_PRECISION(1e37, 1e307));
         const vreal r = choose(x > 1, 1 / x, x);

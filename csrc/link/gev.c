@@ -10,7 +10,10 @@ typedef struct {
     strip log_z, log_t, t, p, q, log_q;
 } staged;
 
-INLINE void stage(staged *s, const strip *eta, int vectors, real shape) {
+INLINE void stage(staged *s, const link_input *in) {
+    const strip *eta = in->eta;
+    const int vectors = in->vectors;
+    const real shape = in->shape;
     const bool gumbel = fabs(shape) < 1e-18;
     const real log_t_outside = shape > 0 ? INFINITY : -INFINITY, power = gumbel ? 0 : -1 / shape;
     for (int i = 0; i < vectors; i++) {

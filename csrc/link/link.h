@@ -33,14 +33,14 @@ enum { WITH_SHAPE = 1, WITH_OBSERVED = 2, WITH_EXPECTED = 4 };
 
 typedef struct {
     const strip *eta, *event_weight, *non_event_weight;
-    real shape;
+    real shape, rounding;
     int vectors;
     int extras; /* WITH_ flags */
 } link_input;
 
 typedef void link_function(const link_input *input, row_terms *terms);
 
-link_function KERNEL(logit), KERNEL(probit), KERNEL(cauchit), KERNEL(gev);
+link_function KERNEL(logit), KERNEL(probit), KERNEL(cauchit), KERNEL(gev), KERNEL(gev_edge);
 
 /* For a link with p(-eta) = 1 - p(eta), from the terms at |eta|. */
 INLINE outcomes symmetric(vreal eta, outcome likely, outcome unlikely) {

@@ -5,8 +5,9 @@ typedef struct {
     strip odds, log1p_odds; /* of the less likely outcome */
 } staged;
 
-INLINE void stage(staged *s, const strip *eta, int vectors, real shape) {
-    (void)shape;
+INLINE void stage(staged *s, const link_input *in) {
+    const strip *eta = in->eta;
+    const int vectors = in->vectors;
     for (int i = 0; i < vectors; i++)
         s->odds.v[i] = vexp(-magnitude(eta->v[i]));
     for (int i = 0; i < vectors; i++)

@@ -31,8 +31,9 @@ typedef struct {
     strip density, log_hazard, tail, log_body;
 } staged;
 
-INLINE void stage(staged *s, const strip *eta, int vectors, real shape) {
-    (void)shape;
+INLINE void stage(staged *s, const link_input *in) {
+    const strip *eta = in->eta;
+    const int vectors = in->vectors;
     for (int i = 0; i < vectors; i++) {
         const vreal x = magnitude(eta->v[i]), shrink = 1 / (x + 4);
         s->excess.v[i] =

@@ -40,7 +40,7 @@ INLINE void sweep(const link_input *input, const staged *stages, row_terms *rest
 
 void LINK(const link_input *input, row_terms *terms) {
     staged stages;
-    stage(&stages, input->eta, input->vectors, input->shape);
+    stage(&stages, input);
     /* A copy of the loop for each set of terms, so that the compiler drops what is not wanted. */
     const bool shape = input->extras & WITH_SHAPE;
     const int order = input->extras & ~WITH_SHAPE;

@@ -207,7 +207,7 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
         } else {
             w->design->load(t);
             if (task->queries[0].shared)
-                KERNEL(find_unit_terms)(task, w);
+                KERNEL(find_shared_terms)(task, w);
             for (int q = 0; q < task->count; q += GROUP)
                 sum_group(task, w, q, task->count - q < GROUP ? task->count - q : GROUP, sums);
         }

@@ -32,7 +32,7 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
                        double *sums);
 
 int KERNEL(terms_needed)(const fr_model *model, const fr_query *query);
-void KERNEL(find_unit_terms)(const fr_task *task, workspace *w);
+void KERNEL(find_shared_terms)(const fr_task *task, workspace *w);
 
 /* Fills the workspace's terms, and its quadratic if the query needs one, from its weights and
  * `eta`, to which it adds the offset. */

@@ -13,17 +13,19 @@ static void negate(strip *values, int vectors) {
         values->v[v] = -values->v[v];
 }
 
-static void apply_link(const fr_model *model, link_input input, row_terms *terms) {
-    if (!model->mirrored) {
-        links[model->link](&input, terms);
+static void apply_link(link_function *link, bool mirrored, link_input input, row_terms *terms) {
+    if (!mirrored) {
+        link(&input, terms);
         return;
     }
     strip opposite;
     for (int v = 0; v < input.vectors; v++)
         opposite.v[v] = -input.eta->v[v];
-    links[model->link](&(link_input){&opposite, input.non_event_weight, input.event_weight,
-                                     input.shape, input.vectors, input.extras},
-                       terms);
+    const strip *event_weight = input.event_weight;
+    input.eta = &opposite;
+    input.event_weight = input.non_event_weight;
+    input.non_event_weight = event_weight;
+    link(&input, terms);
     /* Whatever has an odd number of derivatives in eta changes sign. */
     negate(&terms->score, input.vectors);
     if (input.extras & WITH_SHAPE && input.extras & WITH_OBSERVED)
@@ -50,13 +52,13 @@ static void add_flac_rows(const fr_task *task, const prepared_query *query, link
     add_offset(task, w, &eta);
     input.eta = &eta;
     input.extras = WITH_OBSERVED;
-    apply_link(task->model, input, pseudo);
+    KERNEL(logit)(&input, pseudo);
     for (int v = 0; v < input.vectors; v++) {
         half_leverage.v[v] = (real)0.5 * pseudo->observed.main.v[v] * w->quadratic.v[v];
         eta.v[v] = real_eta->v[v] + gamma;
     }
     input.event_weight = input.non_event_weight = &half_leverage;
-    apply_link(task->model, input, pseudo);
+    KERNEL(logit)(&input, pseudo);
     for (int v = 0; v < input.vectors; v++) {
         terms->loglik.v[v] += pseudo->loglik.v[v];
         terms->score.v[v] += pseudo->score.v[v];
@@ -90,20 +92,31 @@ static link_input input_for(const fr_task *task, int index, const strip *eta, co
         .non_event_weight = &w->weights.outcome[0],
         .shape = (real)(model->extra == FR_EXTRA_SHAPE ? theta[task->rows->design.n_coefs]
                                                        : model->shape),
+        .rounding = (real)model->rounding,
         .vectors = w->tile.vectors,
         .extras = ((const prepared_query *)task->prepared)[index].extras,
     };
 }
 
-void KERNEL(find_unit_terms)(const fr_task *task, workspace *w) {
+/* Each outcome's terms at weight 1. */
+static void find_unit_terms(const fr_model *model, link_input input, workspace *w) {
+    strip ones, zeros;
+    fill_strip(&w->tile, NULL, 1, &ones);
+    fill_strip(&w->tile, NULL, 0, &zeros);
+    for (int outcome = 0; outcome < 2; outcome++) {
+        const bool rounds = model->rounding > 0 && outcome != model->mirrored;
+        input.event_weight = outcome ? &ones : &zeros;
+        input.non_event_weight = outcome ? &zeros : &ones;
+        apply_link(rounds ? KERNEL(gev_edge) : links[model->link], model->mirrored, input,
+                   &w->unit_terms[outcome]);
+    }
+}
+
+void KERNEL(find_shared_terms)(const fr_task *task, workspace *w) {
     const prepared_query *first = task->prepared;
     w->design->dot(&w->tile, &first->theta, &w->shared_eta, 1);
     add_offset(task, w, &w->shared_eta);
-    for (int outcome = 0; outcome < 2; outcome++) {
-        fill_strip(&w->tile, NULL, 1, &w->weights.outcome[outcome]);
-        fill_strip(&w->tile, NULL, 0, &w->weights.outcome[1 - outcome]);
-        apply_link(task->model, input_for(task, 0, &w->shared_eta, w), &w->unit_terms[outcome]);
-    }
+    find_unit_terms(task->model, input_for(task, 0, &w->shared_eta, w), w);
 }
 
 /* Every term is linear in the two weights. */
@@ -134,11 +147,16 @@ static void scale_unit_terms(workspace *w, int extras) {
 void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w) {
     const prepared_query *prepared = (const prepared_query *)task->prepared + index;
     const link_input input = input_for(task, index, eta, w);
+    const fr_model *model = task->model;
     if (task->queries[index].shared) {
+        scale_unit_terms(w, input.extras);
+    } else if (model->rounding > 0) {
+        add_offset(task, w, eta);
+        find_unit_terms(model, input, w);
         scale_unit_terms(w, input.extras);
     } else {
         add_offset(task, w, eta);
-        apply_link(task->model, input, &w->terms);
+        apply_link(links[model->link], model->mirrored, input, &w->terms);
     }
 
     if (prepared->direction)

@@ -2,8 +2,7 @@
 
 #include <math.h>
 
-#define MOST_TRIALS 50
-#define PATIENT_TRIALS 3
+#define MOST_TRIALS 40
 #define ENOUGH_DECREASE 1e-4
 #define ENOUGH_FLATTENING 0.8
 
@@ -36,10 +35,6 @@ fr_verdict fr_judge_trial(fr_line_search *search, double value, double slope, do
     search->trials++;
     if (search->settling)
         return decreased ? FR_TAKE_STEP : FR_NO_STEP;
-    /* Near a GEV's edge the slope can jump from steeply down to steeply up, with no flat between.
-     * The far side is then the one to take: its Hessian knows of the kink. */
-    if (decreased && slope > 0 && search->trials > PATIENT_TRIALS)
-        return FR_TAKE_STEP;
     if (decreased && slope <= flat) {
         if (slope >= -flat || trial.step >= search->longest)
             return FR_TAKE_STEP;

@@ -237,8 +237,8 @@ static void begin(fr_descent *d, int problem, double **memory) {
     d->running = d->outcome->status == FR_OK;
     d->trial = (fr_point){.problem = problem,
                           .theta = d->trial_theta,
-                          .want_hessian = !batch->reference || d->solver->reuse_below == 0,
-                          .at_common_start = batch->reference != NULL,
+                          .want_hessian = !batch->common_start || d->solver->reuse_below == 0,
+                          .at_common_start = batch->common_start,
                           .rough = d->may_be_rough};
     d->trial.gradient = fr_take(memory, m);
     d->trial.hessian = fr_take(memory, hessian_doubles(m, matrix_free));

@@ -9,11 +9,11 @@ typedef struct {
     int count;
     double *thetas;            /* count by size: the starts, then the solutions */
     const double *constraints; /* count by size, or NULL */
-    /* The Cholesky factor of a like problem's Hessian at the start that all share, or NULL. It
-     * stands in for each problem's own while that works, and the tolerance must hold in its
+    /* The Cholesky factor of a like problem's Hessian, or NULL. The tolerance must hold in its
      * standard errors too. */
     const double *reference;
-    double *hessians;     /* out, or NULL; valid where the outcome says so */
+    bool common_start; /* all start where the reference was taken, so it can stand in for theirs */
+    double *hessians;  /* out, or NULL; valid where the outcome says so */
     fr_outcome *outcomes; /* a problem is left alone unless its status is FR_OK on entry */
 } fr_batch;
 

@@ -36,7 +36,7 @@ cdef fr_status ask_remote(void *context, const fr_model *model, c_bool rough,
     cdef int q
     try:
         link = specs.Link(specs.LINKS[model.link], model.mirrored, model.shape,
-                          specs.EXTRAS[model.extra])
+                          specs.EXTRAS[model.extra], model.rounding)
         twins = [query_twin(queries + q, &call.rows, m) for q in range(count)]
         answers = call.remote(link, twins, rough)
         for q in range(count):

@@ -133,7 +133,7 @@ cdef fr_model model_of(link) except *:
     cdef fr_model model
     model.link = <fr_link>specs.LINKS.index(link.name)
     model.extra = <fr_extra>specs.EXTRAS.index(link.extra)
-    model.mirrored, model.shape = link.mirrored, link.shape
+    model.mirrored, model.shape, model.rounding = link.mirrored, link.shape, link.rounding
     return model
 
 

@@ -62,7 +62,7 @@ cdef extern from "fastrare.h" nogil:
     ctypedef struct fr_model:
         fr_link link
         c_bool mirrored
-        double shape
+        double shape, rounding
         fr_extra extra
 
     ctypedef struct fr_draw:

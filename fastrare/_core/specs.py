@@ -83,6 +83,7 @@ class Link:
     mirrored: bool = False
     shape: float = 0.0
     extra: str | None = None
+    rounding: float = 0.0
 
 
 @dataclass(frozen=True)

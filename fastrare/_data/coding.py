@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import sparse
 
 from .._pickling import plain_data
+from .._warnings import warn
 from .arrays import as_array, raise_for_non_finite, read_matrix, require_two_dimensions
 from .evaluation import Evaluator
 from .formula import Parsed, parse
 from .learning import KnownLevels, learn_blocks
-from .messages import suggestion, warn
+from .messages import suggestion
 from .table import Table, is_table
 from .terms import Block, Factor, Part, assemble
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._warnings import warn
 from .arrays import count_non_finite
-from .messages import listing, warn
+from .messages import listing
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _TEMPORAL = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from .._warnings import warn
 from .arrays import count_non_finite
 from .columns import is_blank
-from .messages import listing, warn
+from .messages import listing
 from .vectors import as_vector
 
 

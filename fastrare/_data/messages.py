@@ -1,8 +1,6 @@
 """Wording shared by the input checks."""
 
 import difflib
-import inspect
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -33,11 +31,3 @@ def raise_for_counts(counts: Mapping[str, tuple[int, int]]) -> None:
             f"X contains {', and '.join(faults)}. No row is dropped for you: remove those rows "
             "or fill them in, for example with sklearn.impute.SimpleImputer."
         )
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the first line outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fastrare":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

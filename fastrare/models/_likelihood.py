@@ -180,7 +180,7 @@ class LikelihoodModel(LinearClassifier):
         self._cov_type = fit.cov_type
         self._notices = notices_for(fit, coding)
         self.loglik_ = fit.loglik
-        self.n_iter_ = max(fit.iterations, 1)
+        self.n_iter_ = max(min(fit.iterations, fit.solver.max_iter), 1)
         self.converged_ = fit.status == "converged"
         self.alpha_ = fit.estimator.ridge
         if fit.ridge_path is not None:
