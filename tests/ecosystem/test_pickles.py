@@ -45,7 +45,11 @@ def test_stored_objects_give_the_answers_that_they_gave(version):
         for path, values in recorded[name].items():
             # Kernel sets round differently, and draws are made in single precision.
             within = 1e-6 if path == "/draw" else 1e-8
-            assert answers[path] == pytest.approx(values, rel=within, nan_ok=True), name + path
+            wanted = [
+                pytest.approx(v, rel=within, nan_ok=True) if isinstance(v, float) else v
+                for v in values
+            ]
+            assert answers[path] == wanted, name + path
 
 
 def layout(value):
@@ -86,17 +90,21 @@ def test_new_objects_come_back_the_same_by_pickle_copy_and_joblib(fresh, tmp_pat
 def test_pickles_do_not_grow_with_the_rows(fresh):
     # What weights(b) and response(b) need is kept, at most this many bytes a row; never X.
     bytes_a_row = {"jeffreys": 9, "parametric": 8, "clustered": 12, "counted": 8}
+    bytes_a_row["learned"] = 4  # Its result is a weight and a position for each event it trains on.
+    bytes_a_row["rose"] = 8  # As in imbalanced-learn, the position that each new row came from.
     for name, large in write.make_objects(4400).items():
         growth = len(pickle.dumps(large)) - len(pickle.dumps(fresh[name]))
         if name != "local":
             assert growth < 4000 * bytes_a_row.get(name, 0) + 1000, name
 
 
-def test_only_the_local_model_holds_a_training_value(fresh):
+def test_only_the_local_model_holds_training_values(fresh):
     X, _ = write.table()
     for name, thing in fresh.items():
         data = pickle.dumps(thing)
-        assert any(value.tobytes() in data for value in X["score"].to_numpy()) == (name == "local")
+        held = sum(value.tobytes() in data for value in X["score"].to_numpy())
+        # A column's centre is its median, which may be one of its values.
+        assert held == len(X) if name == "local" else held <= 1, name
 
 
 @pytest.mark.parametrize("name", ["gev", "frw"])

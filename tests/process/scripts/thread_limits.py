@@ -1,4 +1,4 @@
-"""Counts the threads that calls really start, under limits that rise: OpenMP keeps its threads."""
+"""Counts the threads that calls really start, which OpenMP keeps alive, under limits that rise."""
 
 import json
 import os
@@ -21,7 +21,7 @@ def threads(cpus=8, **options):
         fr._core._usable_cpus.cache_clear()
         model = fr.GEVRegression(shape=-0.1, **options).fit(X, y)
         model.predict_proba(X)
-        fr.bootstrap(model, X, y, n_replicates=8, random_state=0)
+        fr.bootstrap(model, X, y, n_replicates=8, random_state=0, progress=False)
         return [fr.build_info()["threads"], len(os.listdir("/proc/self/task")) - others]
 
 
