@@ -284,6 +284,7 @@ fr_status fr_fit_local(const fr_rows *rows, const fr_estimator *estimator, const
 typedef struct {
     double coef_rate, weight_rate;
     int max_iter, patience;
+    const double *shift; /* k, or NULL: steps are taken as if it were subtracted from each row */
     double *theta;       /* k: the start, and out the best step's coefficients */
     double *row_weights; /* out, one a training row: the best step's learned factors */
     double *scores;      /* out, max_iter: the validation AUROC after each step */

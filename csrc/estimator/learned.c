@@ -53,6 +53,12 @@ static double auroc(const fr_rows *rows, const double *eta, ranked_event *events
     return 1 - wrong / (non_events * events[count - 1].weight);
 }
 
+/* Sparse rows cannot be centred, so their means go into the intercept. */
+static void uncentre(const double *shift, const double *theta, int k, double *out) {
+    memcpy(out, theta, (size_t)k * sizeof *out);
+    out[0] -= shift ? fr_dot(shift, theta, k) : 0;
+}
+
 static fr_status descend(fr_rows training, const fr_rows *validation, fr_learning *learning,
                          double *memory, ranked_event *events, fr_control *control) {
     const int64_t n = training.design.n_rows;
@@ -60,9 +66,10 @@ static fr_status descend(fr_rows training, const fr_rows *validation, fr_learnin
     const fr_model logit = {.link = FR_LOGIT};
     const fr_draw plain = {.replicate = FR_NO_REPLICATE, .class_weight = {1, 1}};
     double *theta = memcpy(fr_take(&memory, k), learning->theta, (size_t)k * sizeof(double));
+    double *uncentred = fr_take(&memory, k);
     double *weights = fr_take(&memory, n), *sums = fr_take(&memory, k + 1);
-    fr_query gradient = {.theta = theta, .draw = plain, .vector = FR_SCORE, .sums = sums};
-    fr_query score = {.theta = theta, .draw = plain, .sums = sums};
+    fr_query gradient = {.theta = uncentred, .draw = plain, .vector = FR_SCORE, .sums = sums};
+    fr_query score = {.theta = uncentred, .draw = plain, .sums = sums};
     const double *eta = gradient.per_row[FR_ROW_ETA] = fr_take(&memory, n);
     score.per_row[FR_ROW_ETA] = memory;
     double total = 0;
@@ -73,11 +80,15 @@ static fr_status descend(fr_rows training, const fr_rows *validation, fr_learnin
     training.weight = weights;
 
     learning->steps = learning->best = 0;
+    uncentre(learning->shift, theta, k, uncentred);
     for (int step = 0; step < learning->max_iter; step++) {
         fr_status status = fr_pass(&training, &logit, false, &gradient, 1, control);
         if (status != FR_OK || isnan(sums[0]))
             return status != FR_OK ? status : FR_NOT_FINITE;
+        if (learning->shift)
+            fr_add_scaled(sums + 1, -sums[1], learning->shift, k);
         fr_add_scaled(theta, learning->coef_rate / total, sums + 1, k);
+        uncentre(learning->shift, theta, k, uncentred);
         for (int64_t i = 0; i < n; i++)
             if (training.y[i])
                 weights[i] +=
@@ -100,7 +111,7 @@ static fr_status descend(fr_rows training, const fr_rows *validation, fr_learnin
 fr_status fr_learn_weights(const fr_rows *training, const fr_rows *validation,
                            fr_learning *learning, fr_control *control) {
     const int64_t held_out = validation->design.n_rows, k = training->design.n_coefs;
-    double *memory = fr_new_doubles(2 * k + 1 + 2 * training->design.n_rows + held_out);
+    double *memory = fr_new_doubles(3 * k + 1 + 2 * training->design.n_rows + held_out);
     ranked_event *events = calloc((size_t)held_out + 1, sizeof *events);
     const fr_status status = memory && events
                                  ? descend(*training, validation, learning, memory, events, control)

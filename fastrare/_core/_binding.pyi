@@ -40,6 +40,7 @@ def learn_weights(
     training: Rows,
     validation: Rows,
     start: Array,
+    shift: Array,
     coef_rate: float,
     weight_rate: float,
     max_iter: int,

@@ -184,8 +184,8 @@ def fit_local(rows, estimator, solver, points, double width, start, int n_thread
     return collect(estimates[:, :k], estimates, None, outcomes, count)
 
 
-def learn_weights(training, validation, start, double coef_rate, double weight_rate, int max_iter,
-                  int patience, int n_threads):
+def learn_weights(training, validation, start, shift, double coef_rate, double weight_rate,
+                  int max_iter, int patience, int n_threads):
     cdef Call call = Call(training, n_threads)
     cdef fr_rows held_out
     cdef fr_learning learning
@@ -197,6 +197,7 @@ def learn_weights(training, validation, start, double coef_rate, double weight_r
     theta, row_weights, scores = np.array(start, np.float64), np.ones(n), np.zeros(max_iter)
     learning.coef_rate, learning.weight_rate = coef_rate, weight_rate
     learning.max_iter, learning.patience = max_iter, patience
+    learning.shift = call.doubles(shift, k)
     learning.theta = call.doubles(theta, k)
     learning.row_weights = call.doubles(row_weights, n)
     learning.scores = call.doubles(scores, max_iter)

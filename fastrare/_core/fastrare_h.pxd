@@ -162,6 +162,7 @@ cdef extern from "fastrare.h" nogil:
     ctypedef struct fr_learning:
         double coef_rate, weight_rate
         int max_iter, patience, steps, best
+        const double *shift
         double *theta
         double *row_weights
         double *scores

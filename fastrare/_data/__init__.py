@@ -4,7 +4,6 @@ from .arrays import is_partitioned, raise_for_non_finite
 from .coding import Coding
 from .dataset import Dataset, read_training
 from .labels import read_labels
-from .learning import used_levels
 from .vectors import read_groups, read_offset
 
 __all__ = [
@@ -16,5 +15,4 @@ __all__ = [
     "read_labels",
     "read_offset",
     "read_training",
-    "used_levels",
 ]

@@ -13,7 +13,7 @@ from .._pickling import plain_data
 from .._warnings import warn
 from .arrays import as_array, raise_for_non_finite, read_matrix, require_two_dimensions
 from .evaluation import Evaluator
-from .formula import Parsed, parse
+from .formula import Parsed
 from .learning import KnownLevels, learn_blocks
 from .messages import suggestion
 from .table import Table, is_table
@@ -35,28 +35,6 @@ class Coding:
     blocks: list[Block] | None = None  # None if the inputs are used as they are.
     formula: str | None = None
     transform_state: dict[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def from_levels(
-        cls,
-        template: Any,
-        levels: KnownLevels,
-        *,
-        formula: str | None = None,
-        fit_intercept: bool = True,
-    ) -> "Coding":
-        """Code a table that is never seen whole.
-
-        `template` has its columns and dtypes. It may be empty, unless the formula has transforms
-        with a state, which they learn from it. `levels` maps each text or categorical column, or
-        a factor of the formula, to all its labels, the reference first.
-        """
-        table = Table(template)
-        parsed = None if formula is None else parse(formula, table, set())
-        coding = learn_coding(Evaluator(table, {}), table.names, parsed, fit_intercept, levels)
-        if table.n_rows == 0 and any(coding.transform_state.values()):
-            raise ValueError(f"The transforms in formula {formula!r} need rows to learn from.")
-        return coding
 
     @cached_property
     def names(self) -> list[str]:

@@ -15,7 +15,7 @@ from .vectors import as_vector
 
 def read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     """A uint8 vector that is 1 where y is the later of its two sorted labels, and those labels."""
-    values = _as_labels(y)
+    values = as_labels(y)
     if values.dtype.kind not in "biuf":
         return _from_words(values)
 
@@ -39,7 +39,7 @@ def read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     return is_event.view(np.uint8), classes
 
 
-def _as_labels(y: Any) -> np.ndarray:
+def as_labels(y: Any) -> np.ndarray:
     if y is None:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None. Pass y, or name it "

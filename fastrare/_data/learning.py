@@ -4,20 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .columns import Labels, check_text_levels, plain_label, read_column
+from .columns import Labels, check_text_levels, plain_label
 from .evaluation import Evaluator
 from .formula import contrast_part, full_rank_structure
-from .table import Table
 from .terms import Block, Factor, Part, dummies
 
 KnownLevels = Mapping[str, Sequence[Any]]
-
-
-def used_levels(frame: Any) -> dict[str, list[Any]]:
-    """The labels that occur in each text or categorical column, the reference first."""
-    table = Table(frame)
-    columns = ((name, read_column(table.column(name), name)) for name in table.names)
-    return {name: values.levels for name, values in columns if isinstance(values, Labels)}
 
 
 def learn_blocks(

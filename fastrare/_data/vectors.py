@@ -56,7 +56,7 @@ def check_length(shape: tuple[int, ...], name: str, n_rows: int) -> None:
         )
 
 
-def _read_numbers(values: Any, name: str, X: Any, n_rows: int) -> np.ndarray:
+def read_numbers(values: Any, name: str, X: Any, n_rows: int) -> np.ndarray:
     array = as_vector(resolve(values, name, X), name)
     if array.dtype != np.float64:
         array = as_floats(array, name)
@@ -76,13 +76,13 @@ def _read_numbers(values: Any, name: str, X: Any, n_rows: int) -> np.ndarray:
 
 def read_offset(offset: Any, X: Any, n_rows: int) -> np.ndarray | None:
     """Finite float64 values from a vector, a scalar or the name of a column of X."""
-    return None if offset is None else _read_numbers(offset, "offset", X, n_rows)
+    return None if offset is None else read_numbers(offset, "offset", X, n_rows)
 
 
 def read_weights(values: Any, X: Any, y: np.ndarray, classes: np.ndarray) -> np.ndarray | None:
     if values is None:
         return None
-    weights = _read_numbers(values, "sample_weight", X, len(y))
+    weights = read_numbers(values, "sample_weight", X, len(y))
     lowest = weights.min()
     if lowest < 0:
         raise ValueError(

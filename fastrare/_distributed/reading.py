@@ -12,9 +12,9 @@ from .._core.specs import Array
 from .._data import Coding, read_offset
 from .._data.dataset import formula_outcome
 from .._data.formula import Parsed
-from .._data.labels import _as_labels
+from .._data.labels import as_labels
 from .._data.table import Table
-from .._data.vectors import _read_numbers, check_length, read_weights, resolve
+from .._data.vectors import check_length, read_numbers, read_weights, resolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class Part:
 def outcome_of(block: Any, y: Any, parsed: Parsed | None, n_rows: int) -> Array:
     """The labels as they are: a partition may well hold only one class."""
     if parsed and parsed.outcome:
-        values = _as_labels(formula_outcome(parsed, Table(block), None)[0])
+        values = as_labels(formula_outcome(parsed, Table(block), None)[0])
     else:
-        values = _as_labels(resolve(y, "y", block))
+        values = as_labels(resolve(y, "y", block))
     check_length(values.shape, "y", n_rows)
     return values
 
@@ -44,7 +44,7 @@ def outcome_of(block: Any, y: Any, parsed: Parsed | None, n_rows: int) -> Array:
 def weights_of(block: Any, values: Any, n_rows: int) -> Array | None:
     if values is None:
         return None
-    weights = _read_numbers(values, "sample_weight", block, n_rows)
+    weights = read_numbers(values, "sample_weight", block, n_rows)
     if weights.min() < 0:  # zeros are judged over all the partitions
         read_weights(weights, None, np.zeros(n_rows, np.uint8), np.arange(2))
     return weights

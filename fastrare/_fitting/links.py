@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._core import binding, thread_count
+from .._core import binding
 from .._core.specs import Array, Design, Link, Query, Rows
 
 NAMED_LINKS = {
@@ -26,17 +26,22 @@ def empty_design(n_rows: int) -> Design:
     return Design(n_rows, 0, False, np.empty((n_rows, 0)), nothing, nothing, nothing)
 
 
-def row_terms(link: Link, eta: Array, y: Array | int, *names: str) -> dict[str, Array]:
+def row_terms(
+    link: Link, eta: Array, y: Array | int, *names: str, n_threads: int = 1
+) -> dict[str, Array]:
     """The named per-row outputs of the core, for unit weights and outcomes `y`."""
     outcomes = np.full(len(eta), y, np.uint8) if isinstance(y, int) else y
     rows = Rows(empty_design(len(eta)), outcomes, offset=eta)
     query = Query(np.full(int(link.extra is not None), link.shape), per_row=names)
-    return binding.run_pass(rows, link, [query], thread_count())[0].per_row
+    return binding.run_pass(rows, link, [query], n_threads)[0].per_row
 
 
-def log_probability(link: Link, eta: Array, outcome: int = 1) -> Array:
+def log_probability(link: Link, eta: Array, outcome: int = 1, n_threads: int = 1) -> Array:
     # Adding 0 turns a negative zero into a plain one.
-    return row_terms(replace(link, extra=None), eta, outcome, "loglik")["loglik"] + 0.0
+    return (
+        row_terms(replace(link, extra=None), eta, outcome, "loglik", n_threads=n_threads)["loglik"]
+        + 0.0
+    )
 
 
 def predictor_of(link: Link, probability: float) -> float:

@@ -13,8 +13,10 @@ from scipy import sparse
 from .._core import binding
 from .._core.specs import Array, Estimator, Fits, Link, Query, Rows, Solver, Sums
 from .._data import Dataset, raise_for_non_finite
+from .limits import MATRIX_COLUMNS
 from .scaling import Scaling, choose_scaling, spread_evenly
 from .separation import Separation, find_separation
+from .separation_wide import find_evident_separation
 
 _CHUNK_CELLS = 1 << 18
 
@@ -184,13 +186,23 @@ class Problem:
 
     def find_separation(self, estimator: Estimator, theta: Array, tol: float) -> Separation | None:
         """Settles it exactly, if the fit at `theta` predicts some row almost perfectly."""
-        names = ("loglik", "non_event_weight", "event_weight")
+        names = ("eta", "loglik", "non_event_weight", "event_weight")
         terms = self.ask(estimator, theta, per_row=names).per_row
         weights = terms["non_event_weight"] + terms["event_weight"]
         suspects = -terms["loglik"] < max(1e-4, 10 * tol) * weights
         if not suspects.any():
             return None
         assert self.rows.y is not None
+        if self.n_coefs > MATRIX_COLUMNS:
+            predictor = terms["eta"] - (0 if self.rows.offset is None else self.rows.offset)
+            return find_evident_separation(
+                self.X,
+                self.rows.y,
+                predictor,
+                weights > 0,
+                self.scaling.kept,
+                self.scaling.intercept,
+            )
         return find_separation(
             self.X,
             self.rows.y,

@@ -13,9 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _arguments as check
 from .._core.specs import Link
-from .._fitting.fit import Fit
 from .._fitting.links import NAMED_LINKS, log_probability
-from .._fitting.options import needs_sandwich
+from ..inference._profile import design_effects
 from ..inference._refit import fit_clone
 from ..inference._shape_profile import ShapeProfile
 from ..models._base import Classifier
@@ -60,7 +59,7 @@ def shape_profile(
     free = clone(model).set_params(shape="estimate")
     fitted, fit = fit_clone(free, X, y, sample_weight, offset, clusters)
     warn_of(fitted._notices)
-    chi2 *= _design_effect(fit)
+    chi2 *= design_effects(fit)[-1]
     # An unidentified shape is held where it is, by bounds that meet.
     bounds = float(model.shape_bounds[0]), float(model.shape_bounds[1])
     profile = ShapeProfile(replace(fit, estimator=replace(fit.estimator, shape_bounds=bounds)))
@@ -80,18 +79,6 @@ def shape_profile(
     if check.is_number(model.shape):
         ax.axvline(model.shape, color="C3", linestyle=":", label=f"fixed at {model.shape:g}")
     return finish(ax, "shape ξ", "log-likelihood less its maximum")
-
-
-def _design_effect(fit: Fit) -> float:
-    """The shape's robust variance over the model's, where the likelihood is not the true one."""
-    if not needs_sandwich(fit.problem, fit.estimator):
-        return 1.0
-    if fit.cov is None or fit.bread is None or fit.cov_type != "robust":
-        raise ValueError(
-            'A profile under sampling or class weights or clusters needs cov_type="robust".'
-        )
-    ratios = (fit.std_errors(fit.cov) / fit.std_errors(fit.bread)) ** 2
-    return float(np.nanmedian(ratios) if np.isnan(ratios[-1]) else ratios[-1])
 
 
 def links(

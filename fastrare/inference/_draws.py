@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import binding, thread_count
+from .._core import binding
 from .._core.specs import Array, Link, Query, Resampling, Rows
 from .._fitting.links import empty_design
 from .._pickling import plain_data
@@ -74,11 +74,10 @@ class Draws:
             pseudo=self.pseudo,
             resampling=self.resampling(),
         )
-        threads = thread_count()
-        scale = totals_of(rows, [b], threads)[0][0]
+        scale = totals_of(rows, [b], 1)[0][0]
         names = ("non_event_weight", "event_weight")
         query = Query(np.empty(0), per_row=names, replicate=b, stratum_scale=scale)
-        drawn = binding.run_pass(rows, Link(), [query], threads)[0].per_row
+        drawn = binding.run_pass(rows, Link(), [query], 1)[0].per_row
         return drawn["non_event_weight"], drawn["event_weight"]
 
     def weights(self, b: int) -> Array:

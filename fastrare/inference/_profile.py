@@ -10,6 +10,8 @@ import pandas as pd
 from scipy import special
 
 from .. import _arguments as check
+from .._core.specs import Array
+from .._fitting.fit import Fit
 from .._fitting.options import needs_sandwich
 from .._warnings import listed
 from ..models._notices import warn_of
@@ -57,15 +59,7 @@ def profile(
     chosen = np.arange(len(names)) if terms is None else np.array(resolve_terms(fitted, terms))
     warn_of(fitted._notices)
 
-    effects = np.ones(len(names))
-    if needs_sandwich(fit.problem, fit.estimator):
-        if fit.cov is None or fit.bread is None or fit.cov_type != "robust":
-            raise ValueError(
-                'A profile under sampling or class weights or clusters needs cov_type="robust".'
-            )
-        ratios = (fit.std_errors(fit.cov) / fit.std_errors(fit.bread)) ** 2
-        effects = np.where(np.isnan(ratios) | fit.separated_params(), np.nanmedian(ratios), ratios)
-
+    effects = design_effects(fit)
     table = np.full((len(names), 4), np.nan)  # estimate, lower, upper, chi2
     table[:, 0] = estimates = fit.params()
     coefficients = np.intersect1d(chosen, fit.problem.scaling.positions(False))
@@ -91,3 +85,16 @@ def profile(
         [names[j] for j in chosen],
         ["estimate", "lower", "upper", "chi2", "p_value"],
     )
+
+
+def design_effects(fit: Fit) -> Array:
+    """Each robust variance over the model's, where the likelihood is not the true one."""
+    if not needs_sandwich(fit.problem, fit.estimator):
+        return np.ones(len(fit.params()))
+    if fit.cov is None or fit.bread is None or fit.cov_type != "robust":
+        raise ValueError(
+            'A profile under sampling or class weights or clusters needs cov_type="robust".'
+        )
+    ratios = (fit.std_errors(fit.cov) / fit.std_errors(fit.bread)) ** 2
+    missing = np.isnan(ratios) | fit.separated_params()
+    return np.where(missing, np.nanmedian(ratios), ratios)

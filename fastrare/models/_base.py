@@ -78,7 +78,7 @@ class Classifier(VersionedPickle, ClassifierMixin, BaseEstimator):
 
     def _log_probabilities(self, Z: Any, offset: Array | None) -> Array:
         eta, link = self._linear_predictor(Z, offset), Link(*self._link)
-        return np.column_stack([log_probability(link, eta, outcome) for outcome in (0, 1)])
+        return np.column_stack([log_probability(link, eta, c, self._threads()) for c in (0, 1)])
 
     def _log_odds(self, Z: Any, offset: Array | None) -> Array:
         if self._link[0] == "logit":

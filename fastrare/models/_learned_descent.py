@@ -85,39 +85,10 @@ class Descent:
             non_events, events = np.bincount(rows.y, self.counts)
             offset = 0 if rows.offset is None else np.average(rows.offset, weights=self.counts)
             start[0] = np.log(events / non_events) - offset
-        if self.shift.any():
-            return self._run_shifted(start, schedule)
-        return binding.learn_weights(rows, self.validation, start, *schedule, self.n_threads)
-
-    def _run_shifted(self, theta: Array, schedule: Schedule) -> Learned:
-        """The loop of csrc/estimator/learned.c, which knows nothing of `shift`."""
-        is_event = self.training.y == 1
-        weights, scores = np.ones(len(self.counts)), np.zeros(schedule.max_iter)
-        best = Learned(theta, weights, scores, 0, "max_iter")
-        for step in range(schedule.max_iter):
-            rows = replace(self.training, weight=weights)
-            gradient, terms = self._ask(rows, theta, vector="score", per_row=("eta",))
-            theta, weights = theta + schedule.coef_rate * gradient, weights.copy()
-            weights[is_event] += schedule.weight_rate * np.logaddexp(0, -terms["eta"][is_event])
-            eta = self._ask(self.validation, theta, per_row=("eta",))[1]["eta"]
-            if not np.isfinite(eta).all():
-                return best._replace(status="not_finite")
-            scores[step] = _auroc(self.validation, eta)
-            if step == 0 or scores[step] > scores[best.best]:
-                best = Learned(theta, weights, scores, step, "max_iter")
-            elif step - best.best >= schedule.patience:
-                return best._replace(scores=scores[: step + 1], status="converged")
-        return best
+        return binding.learn_weights(
+            rows, self.validation, start, self.shift, *schedule, self.n_threads
+        )
 
 
 def _counts(rows: Rows) -> Array:
     return np.ones(rows.design.n_rows) if rows.frequency is None else rows.frequency
-
-
-def _auroc(rows: Rows, eta: Array) -> float:
-    counts, is_event = _counts(rows), rows.y == 1
-    events, others = eta[is_event], eta[~is_event]
-    order = np.argsort(events)
-    below = np.r_[0, np.cumsum(counts[is_event][order])]
-    wrong = sum(below[np.searchsorted(events[order], others, side)] for side in ("left", "right"))
-    return float(1 - np.average(wrong, weights=counts[~is_event]) / (2 * below[-1]))

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from fastrare._data import Coding, read_training, used_levels
+from fastrare._data import read_training
 
 Y = [0, 1, 0, 1]
 COLUMNS = {
@@ -187,25 +187,6 @@ def test_indexes_must_agree(argument):
     arguments = {"y": Y, argument: pd.Series(Y, index=[3, 2, 1, 0])}
     with pytest.raises(ValueError, match=f"X and {argument} have different pandas indexes"):
         read_training(pd.DataFrame(COLUMNS), **arguments)
-
-
-@pytest.mark.parametrize("formula", [None, "carrier * rate + C(age)"])
-def test_partitions_are_coded_from_known_levels(formula):
-    frame = pd.DataFrame(COLUMNS)
-    levels = used_levels(frame) | ({"age": COLUMNS["age"]} if formula else {})
-    coding = Coding.from_levels(frame.iloc[:0], levels, formula=formula)
-    whole = read_training(frame, Y, formula=formula)
-    assert coding.names == whole.coding.names
-    parts = [coding.transform(part) for part in (frame[:1], frame[:0], frame[1:])]
-    assert_array_equal(np.vstack(parts), whole.X)
-
-
-def test_known_levels_are_checked_like_text():
-    template = pd.DataFrame({"v": pd.Series([], dtype=object)})
-    with pytest.raises(ValueError, match="numbers stored as text"):
-        Coding.from_levels(template, {"v": ["1,5", "2,5"]})
-    with pytest.raises(ValueError, match="'v' has no known levels"):
-        Coding.from_levels(template, {})
 
 
 def test_many_levels_become_sparse(real_table):
