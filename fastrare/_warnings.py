@@ -25,7 +25,7 @@ class ShapeWarning(UserWarning):
 
 
 class BiasCorrectionWarning(UserWarning):
-    """King and Zeng's bias correction is too large to be trusted."""
+    """A correction of bias cannot be trusted: it is too large, or the weights' scale upsets it."""
 
     __module__ = "fastrare"
 

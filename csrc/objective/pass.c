@@ -8,6 +8,7 @@
 #include "simd/kernels.h"
 
 #define SMALLEST_BLOCK 4096
+#define SLOT_BYTES (1 << 22)
 
 static int64_t n_parameters(const fr_rows *rows, const fr_model *model) {
     return rows->design.n_coefs + (model->extra != FR_NO_EXTRA);
@@ -50,32 +51,41 @@ static void add_block(const fr_task *task, const double *block) {
     }
 }
 
+/* Threads take blocks as they come free, each into its own slot, and the slots are then added in
+ * order. Where memory holds too few slots for all the blocks, that goes in waves. */
 static fr_status sum_blocks(const fr_kernels *kernels, const fr_task *task) {
     const int64_t n = task->rows->design.n_rows, size = block_rows(task->rows);
     const int64_t n_blocks = (n + size - 1) / size;
-    const size_t bytes = (size_t)task->sums_start[task->count] * sizeof(double);
+    const int64_t stride = (task->sums_start[task->count] + 7) / 8 * 8, bytes = 8 * stride;
+    const int n_threads = fr_threads_for(task->control, n_blocks);
+    const int64_t affordable =
+        n_threads == 1 ? 1 : (SLOT_BYTES / bytes / n_threads + 1) * n_threads;
+    const int64_t n_slots = affordable < n_blocks ? affordable : n_blocks;
+    double *slots = fr_new_aligned((size_t)(n_slots * bytes));
+    if (!slots)
+        return FR_NO_MEMORY;
     atomic_bool out_of_memory = false;
-    OMP(parallel num_threads(fr_threads_for(task->control, n_blocks))) {
+    OMP(parallel num_threads(n_threads)) {
         void *workspace = kernels->new_workspace(task);
-        double *block = fr_new_aligned(bytes);
-        if (!workspace || !block)
+        if (!workspace)
             out_of_memory = true;
-        OMP(for ordered schedule(static, 1))
-        for (int64_t b = 0; b < n_blocks; b++) {
-            const bool runs = !out_of_memory && !fr_should_stop(task->control);
-            if (runs) {
-                memset(block, 0, bytes);
-                sum_block_flushing(kernels, task, workspace, b * size,
-                                   b + 1 < n_blocks ? (b + 1) * size : n, block);
+        for (int64_t first = 0; first < n_blocks; first += n_slots) {
+            const int64_t count = n_blocks - first < n_slots ? n_blocks - first : n_slots;
+            OMP(for schedule(dynamic))
+            for (int64_t slot = 0; slot < count; slot++) {
+                const int64_t start = (first + slot) * size;
+                memset(slots + slot * stride, 0, (size_t)bytes);
+                if (!out_of_memory && !fr_should_stop(task->control))
+                    sum_block_flushing(kernels, task, workspace, start,
+                                       start + size < n ? start + size : n, slots + slot * stride);
             }
-            OMP(ordered) {
-                if (runs)
-                    add_block(task, block);
-            }
+            OMP(single)
+            for (int64_t slot = 0; slot < count; slot++)
+                add_block(task, slots + slot * stride);
         }
         free(workspace);
-        free(block);
     }
+    free(slots);
     return out_of_memory ? FR_NO_MEMORY : task->control->stopped ? FR_STOPPED : FR_OK;
 }
 

@@ -145,10 +145,11 @@ def estimate_shape(
         rough = replace(loose(solver, 1.0, 10), precision="rough")
         stations, pivot = scan(sample, pilot_estimator(sample, estimator), rough, shapes)
         search = _polish(problem, replace(estimator, pivot=pivot), solver, stations)
-        # The pilot stands for all the rows only if they put the peak where it did.
+        # The pilot stands for all the rows only if they put the peak where it did, and as high.
         lowest = min(stations, key=lambda station: station.objective)
         drop = max(station.objective for station in stations) - lowest.objective
         agrees = abs(search.estimator.link.shape - lowest.shape) < 1.5 * _SCAN_SPACING
+        agrees &= abs(search.fits.objective[0] - lowest.objective) < 0.2 * lowest.objective
         if search.fits.status[0] == "converged" and agrees and drop > _RIVAL_MARGIN * weight:
             return search
     stations, pivot = scan(problem, estimator, loose(solver, 0.03, 30), shapes)

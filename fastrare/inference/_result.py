@@ -363,7 +363,7 @@ class BootstrapResult(VersionedPickle):
             n_failed=pd.Series(n_failed, index=sample.index).where(sample.live),
         )
         if self._model is not None:  # as in the model's own summary
-            table.loc[self._model._separated, :"p_value"] = np.nan
+            table.iloc[self._model._separated, :-1] = np.nan
         table.attrs = {
             "scheme": self.scheme,
             "level": level,

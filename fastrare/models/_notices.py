@@ -46,6 +46,7 @@ def notices_for(fit: Fit, coding: Coding) -> list[Notice]:
             (SeparationWarning, _separation(fit, coding)),
             (ShapeWarning, _shape(fit)),
             (ConvergenceWarning, _convergence(fit)),
+            (BiasCorrectionWarning, _weight_scale(fit)),
             (BiasCorrectionWarning, _bias_correction(fit)),
         )
         for message in messages
@@ -137,6 +138,18 @@ def _convergence(fit: Fit) -> Iterator[str]:
         yield (
             f"The fit did not converge: no step improves it, {gap}. Look for nearly collinear "
             "columns or extreme values, or raise tol."
+        )
+
+
+def _weight_scale(fit: Fit) -> Iterator[str]:
+    census = fit.problem.census
+    mean = sum(census.weight) / sum(census.observations)
+    corrects = fit.estimator.firth or fit.estimator.correction == "king-zeng"
+    if corrects and not 0.1 < mean < 10:
+        yield (
+            f"The sampling weights have a mean of {mean:.3g}, and the correction of bias takes "
+            f"their total for the sample's size, so it is far too {'weak' if mean > 1 else 'strong'}. "
+            "Divide sample_weight by its mean."
         )
 
 

@@ -26,6 +26,8 @@ U = DATA - ESTIMATE
 
 
 class Logit:
+    _separated = np.empty(0, int)
+
     def _read_rows(self, X, offset):
         return X if sparse.issparse(X) else np.asarray(X), offset
 

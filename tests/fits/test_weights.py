@@ -36,9 +36,20 @@ def test_a_zero_weight_equals_a_dropped_row(name, weight_type, solver):
 @each_model("logit", "cauchit", "balanced", "gev-fixed", "gev", "weighting", "prior")
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_the_scale_of_sampling_weights_does_not_matter(name, factor):
-    plain, scaled = (make(name, weight_type="sampling").fit(X, y, COUNTS * f) for f in (1, factor))
+    # The bias correction does depend on it, and says so.
+    options = {"bias_correction": False} if name in ("weighting", "prior") else {}
+    plain, scaled = (
+        make(name, weight_type="sampling").set_params(**options).fit(X, y, COUNTS * f)
+        for f in (1, factor)
+    )
     assert twin.errors_apart(scaled.params_, plain.params_.to_numpy(), plain.cov_) < 1e-5
     assert_same_cov(scaled.cov_, plain.cov_, 1e-5)
+
+
+@pytest.mark.parametrize("model", [fr.FirthLogit, fr.RareEventLogit])
+def test_sampling_weights_that_would_switch_a_correction_off_are_named(model):
+    with pytest.warns(fr.BiasCorrectionWarning, match="too weak. Divide sample_weight by its mean"):
+        model(weight_type="sampling").fit(X, y, COUNTS * 1000)
 
 
 def test_a_table_of_huge_counts(solver):
