@@ -40,8 +40,8 @@ def wide(track, sizes):
 
 def sparse(track, sizes):
     data = problems.sparse_binary(sizes.rows(1_000_000), sizes.rows(100_000), 30, 0.01)
-    # The other solvers form the 100,000 by 100,000 Hessian.
-    track(data, "sparse ridge logit", 2, 5).sparse_fit(1.0, [rivals.LIBLINEAR, rivals.NEWTON_CG])
+    # scikit-learn's newton-cg is slower, and the other solvers form the Hessian.
+    track(data, "sparse ridge logit", 2, 5).sparse_fit(1.0, [rivals.LIBLINEAR])
 
 
 def gev_data(sizes):

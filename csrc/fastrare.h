@@ -177,6 +177,7 @@ struct fr_query {
     /* If set, all the pass's queries have this theta and need the same terms, so the link is
      * evaluated once. Not for FLAC. */
     bool shared;
+    bool skips_logs; /* of the log-likelihood, only whether it is finite is wanted */
     fr_draw draw;
     fr_vector_sum vector;
     fr_matrix_sum matrix;
@@ -205,6 +206,11 @@ typedef enum { FR_EXP, FR_EXPM1, FR_LOG, FR_LOG1P } fr_function;
 
 /* The kernels' own elementary functions, so that their error bounds can be tested. */
 void fr_elementary(fr_function function, bool rough, const double *x, double *out, int64_t count);
+
+/* Cholesky's pivots of a symmetric m by m matrix, and its inverse unless that is NULL; FR_SINGULAR
+ * if it is not positive definite. Unlike LAPACK, this leaves no threads spinning beside a pass. */
+fr_status fr_invert(const double *matrix, int m, double *pivots, double *inverse,
+                    fr_control *control);
 
 /* ---- Estimators ---- */
 
@@ -240,9 +246,10 @@ typedef struct {
     fr_precision precision;
     double tol;
     int max_iter;
-    double reuse_below; /* keep a Hessian while it shrinks the decrement by this factor a step */
-    bool final_hessian; /* aim to end on a fresh Hessian */
-    bool verify;        /* replicates may separate: accept none without its own Hessian */
+    double reuse_below;  /* keep a Hessian while it shrinks the decrement by this factor a step */
+    bool final_hessian;  /* aim to end on a fresh Hessian */
+    bool verify;         /* replicates may separate: accept none without its own Hessian */
+    bool slopes_suffice; /* replicates: the objective's final value is not wanted */
     /* FR_TRUNCATED_CG's own rules */
     double deviance_tol, cg_tol;
     int cg_max_iter, cg_patience;

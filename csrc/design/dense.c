@@ -80,24 +80,23 @@ INLINE void cross_block(tile *t, const strip *const *factors, int first, int len
 }
 
 static void combine_any(tile *t, const real *const *coefs, int length, strip *out, int count) {
-    if (count == GROUP)
-        combine(t, coefs, length, out, GROUP, BREADTH);
-    else
-        for (int q = 0; q < count; q++)
-            combine(t, coefs + q, length, out + q, 1, 4);
+    int q = 0;
+    for (; q + GROUP <= count; q += GROUP)
+        combine(t, coefs + q, length, out + q, GROUP, BREADTH);
+    for (; q < count; q++)
+        combine(t, coefs + q, length, out + q, 1, 4);
 }
 
 static void cross_any(tile *t, const strip *const *factors, int length, double *const *sums,
                       int count) {
-    int j = 0;
-    if (count == GROUP) {
-        for (; j + 1 < length; j += BREADTH)
-            cross_block(t, factors, j, length, sums, GROUP, BREADTH);
+    int q = 0, j;
+    for (; q + GROUP <= count; q += GROUP) {
+        for (j = 0; j + 1 < length; j += BREADTH)
+            cross_block(t, factors + q, j, length, sums + q, GROUP, BREADTH);
         if (j < length) /* with an intercept, one odd column is common */
-            cross_block(t, factors, j, length, sums, GROUP, 1);
-        return;
+            cross_block(t, factors + q, j, length, sums + q, GROUP, 1);
     }
-    for (int q = 0; q < count; q++)
+    for (; q < count; q++)
         for (j = 0; j < length; j += 8)
             cross_block(t, factors + q, j, length, sums + q, 1, 8);
 }

@@ -52,7 +52,7 @@ INLINE void read_ahead(tile *t) {
  * the diagonal. Sums are added to what is there. */
 typedef struct {
     void (*load)(tile *t);
-    /* out[q] = z' coefs[q], for q below count, which is at most GROUP */
+    /* out[q] = z' coefs[q], for q below count */
     void (*dot)(tile *t, const real *const *coefs, strip *out, int count);
     /* sums[q] += sum of factors[q] z */
     void (*accumulate)(tile *t, const strip *const *factors, double *const *sums, int count);

@@ -6,6 +6,10 @@
 #include "runtime/control.h"
 #include "solve/cholesky.h"
 
+/* A few threads balance better over the blocks of so many rows than over cohorts. */
+#define ROWS_TO_SHARE 250000
+#define THREADS_TO_SHARE 8
+
 typedef struct {
     const fr_rows *rows;
     const fr_estimator *estimator;
@@ -117,7 +121,12 @@ fr_status fr_fit(const fr_rows *rows, const fr_estimator *estimator, const fr_so
     plan p = {rows, estimator, solver, problems, control, 0, 0, NULL};
     p.size = rows->design.n_coefs + (estimator->model.extra != FR_NO_EXTRA);
     /* With a single thread here, each pass has all the threads instead. */
-    const int n_threads = rows->remote ? 1 : fr_threads_for(control, problems->count);
+    const bool long_passes = rows->design.n_rows >= ROWS_TO_SHARE &&
+                             rows->design.storage != FR_CSR &&
+                             !(problems->replicates && fr_tabulates_draws(rows)) &&
+                             control->n_threads <= THREADS_TO_SHARE;
+    const int n_threads =
+        rows->remote || long_passes ? 1 : fr_threads_for(control, problems->count);
     p.cohort_size = choose_cohort_size(&p, n_threads);
     fr_status status = FR_OK;
     if (problems->regular && problems->replicates && solver->method == FR_CHOLESKY)

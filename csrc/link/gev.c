@@ -29,6 +29,11 @@ INLINE void stage(staged *s, const link_input *in) {
         s->p.v[i] = exp_of(parts);
         s->q.v[i] = -expm1_of(parts);
     }
+    if (in->skips_logs) {
+        for (int i = 0; i < vectors; i++)
+            s->log_q.v[i] = keep(s->log_t.v[i] < 0, s->log_t.v[i]);
+        return;
+    }
     for (int i = 0; i < vectors; i++) {
         const vmask rare = s->p.v[i] < (real)0.5;
         const vreal log_q = log_of_sum(keep(rare, splat(1)), choose(rare, -s->p.v[i], s->q.v[i]));

@@ -35,7 +35,8 @@ typedef struct {
     const strip *eta, *event_weight, *non_event_weight;
     real shape, rounding;
     int vectors;
-    int extras; /* WITH_ flags */
+    bool skips_logs; /* a finite log-probability may be given as any finite number */
+    int extras;      /* WITH_ flags */
 } link_input;
 
 typedef void link_function(const link_input *input, row_terms *terms);

@@ -8,10 +8,11 @@ typedef struct {
 INLINE void stage(staged *s, const link_input *in) {
     const strip *eta = in->eta;
     const int vectors = in->vectors;
+    const bool skips_logs = in->skips_logs;
     for (int i = 0; i < vectors; i++)
         s->odds.v[i] = vexp(-magnitude(eta->v[i]));
     for (int i = 0; i < vectors; i++)
-        s->log1p_odds.v[i] = vlog1p(s->odds.v[i]);
+        s->log1p_odds.v[i] = skips_logs ? splat(0) : vlog1p(s->odds.v[i]);
 }
 
 INLINE outcomes row(const staged *s, int i, vreal eta, real shape) {

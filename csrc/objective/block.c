@@ -143,30 +143,30 @@ static void write_rows(const fr_query *query, const workspace *w, const strip *e
     }
 }
 
-static void sum_group(const fr_task *task, workspace *w, int first, int count, double *all_sums) {
+static void sum_round(const fr_task *task, workspace *w, int first, int count, double *all_sums) {
     const prepared_query *prepared = (const prepared_query *)task->prepared + first;
     const int k = task->rows->design.n_coefs, m = k + (task->model->extra != FR_NO_EXTRA);
-    const real *coefs[GROUP];
+    const real *coefs[ROUND];
     /* With its curvatures kept, a product needs X times the direction and no link. */
     for (int q = 0; q < count; q++)
         coefs[q] = task->queries[first + q].curvature ? prepared[q].direction : prepared[q].theta;
     const bool shared = task->queries[first].shared;
     if (!shared)
-        w->design->dot(&w->tile, coefs, w->eta, count);
+        w->design->dot(&w->tile, coefs, w->lanes, count);
 
-    const strip *factors[GROUP];
-    double *vector_sums[GROUP];
+    const strip *factors[ROUND];
+    double *vector_sums[ROUND];
     int n_vectors = 0;
     for (int q = 0; q < count; q++) {
         const fr_query *query = &task->queries[first + q];
         double *sums = all_sums + task->sums_start[first + q];
         if (query->curvature) {
-            fill_strip(&w->tile, query->curvature, 0, &w->factors[q]);
+            fill_strip(&w->tile, query->curvature, 0, &w->along);
             for (int v = 0; v < w->tile.vectors; v++)
-                w->factors[q].v[v] *= w->eta[q].v[v];
+                w->lanes[q].v[v] *= w->along.v[v];
         } else {
             KERNEL(weigh)(task->rows, &w->tile, &w->data, &query->draw, &w->weights);
-            strip *eta = shared ? &w->shared_eta : &w->eta[q];
+            strip *eta = shared ? &w->shared_eta : &w->lanes[q];
             KERNEL(find_terms)(task, first + q, eta, w);
             sums[0] += checked_loglik(w, eta);
             if (prepared[q].writes_rows)
@@ -175,11 +175,11 @@ static void sum_group(const fr_task *task, workspace *w, int first, int count, d
                 add_matrix(task, query, w, sums + 1 + m);
             if (query->vector == FR_NO_VECTOR)
                 continue;
-            const double extra = vector_factors(task, query, w, &w->factors[q]);
+            const double extra = vector_factors(task, query, w, &w->lanes[q]);
             if (m > k)
                 sums[1 + k] += extra;
         }
-        factors[n_vectors] = &w->factors[q];
+        factors[n_vectors] = &w->lanes[q];
         vector_sums[n_vectors++] = sums + 1;
     }
     w->design->accumulate(&w->tile, factors, vector_sums, n_vectors);
@@ -208,8 +208,8 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
             w->design->load(t);
             if (task->queries[0].shared)
                 KERNEL(find_shared_terms)(task, w);
-            for (int q = 0; q < task->count; q += GROUP)
-                sum_group(task, w, q, task->count - q < GROUP ? task->count - q : GROUP, sums);
+            for (int q = 0; q < task->count; q += ROUND)
+                sum_round(task, w, q, task->count - q < ROUND ? task->count - q : ROUND, sums);
         }
         work += (int64_t)task->count * (t->design->n_coefs + 1);
         if (work > WORK_BETWEEN_POLLS) {

@@ -6,6 +6,9 @@
 #include "resample/weights.h"
 #include "simd/kernels.h"
 
+/* So many queries go through each stage in turn, while that stage's strips stay in cache. */
+#define ROUND (4 * GROUP)
+
 /* One query's inputs, rounded to the kernel's precision. */
 typedef struct {
     const real *theta, *direction, *anchor;
@@ -20,7 +23,8 @@ typedef struct {
     tile_data data;
     tile_weights weights;
     row_terms terms, pseudo_terms;
-    strip eta[GROUP], factors[GROUP], quadratic, along;
+    strip lanes[ROUND]; /* each query's predictors, and then its factors in the vector sum */
+    strip quadratic, along;
     row_terms unit_terms[2]; /* at a shared point: of a non-event and an event of weight 1 */
     strip shared_eta;
     strip columns[];

@@ -76,6 +76,7 @@ static fr_status evaluate_in(fr_likelihood *l, fr_point *const *points, int coun
             continue;
         fr_query query = query_at(l, points[i], asked);
         query.shared = points[i]->at_common_start && l->model.extra != FR_EXTRA_FLAC;
+        query.skips_logs = points[i]->value_unused;
         query.vector = FR_SCORE;
         query.matrix = l->penalty.firth           ? FR_EXPECTED
                        : !points[i]->want_hessian ? FR_NO_MATRIX

@@ -94,6 +94,7 @@ static link_input input_for(const fr_task *task, int index, const strip *eta, co
                                                        : model->shape),
         .rounding = (real)model->rounding,
         .vectors = w->tile.vectors,
+        .skips_logs = task->queries[index].skips_logs,
         .extras = ((const prepared_query *)task->prepared)[index].extras,
     };
 }

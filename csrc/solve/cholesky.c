@@ -99,3 +99,18 @@ double fr_cholesky_norm(const double *u, int m, const double *x) {
     }
     return sqrt(squares);
 }
+
+fr_status fr_invert(const double *matrix, int m, double *pivots, double *inverse,
+                    fr_control *control) {
+    const int64_t square = (int64_t)m * m;
+    double *u = fr_new_doubles(2 * square);
+    if (!u)
+        return FR_NO_MEMORY;
+    const bool definite = fr_cholesky(matrix, m, 0, u, control);
+    for (int64_t j = 0; j < m; j++)
+        pivots[j] = u[j * m + j] * u[j * m + j];
+    if (definite && inverse)
+        fr_cholesky_inverse(u, m, inverse, u + square, control);
+    free(u);
+    return control->stopped ? FR_STOPPED : definite ? FR_OK : FR_SINGULAR;
+}

@@ -23,11 +23,13 @@ typedef struct {
     fr_line_search line;
 
     bool running;
-    bool searching; /* the trial is a step of the line search, not the current point again */
+    bool searching;      /* the trial is a step of the line search, not the current point again */
+    bool value_is_guess; /* the current point's came from slopes alone */
     bool may_be_rough;
     bool is_rough, is_fresh; /* of the current point: its precision, and if it has its Hessian */
     bool needs_pairs; /* the objective's inexact Hessian has proved too far from the true one */
     double contraction_before; /* of the step before the last */
+    double drift;              /* the largest relative change of a pivot in the last step */
     double first_residual;     /* conjugate gradients tighten as they fall below it */
 } fr_descent;
 

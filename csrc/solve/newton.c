@@ -11,6 +11,12 @@
 #define SLOW_CONTRACTION 0.03
 /* A replicate this many tolerances away may stop, if its last step is sure to take it inside. */
 #define FARTHEST_FINISH 8
+#define BRISK_STEPS 3
+/* So may a large fit from this many, once a step has left this share of the decrement. */
+#define FARTHEST_LARGE_FINISH 300
+#define BRISK_CONTRACTION 0.03
+/* A Hessian serves for the covariance if the last step changes it by less than this. */
+#define HESSIAN_DRIFT 8e-7
 /* Single precision serves a fit until the decrement is expected to fall below this. */
 #define ROUGH_DECREMENT 2e-3
 /* Shares of the reference's curvature: below one single precision fails, below the other the
@@ -44,6 +50,7 @@ static void look_again(fr_descent *d) {
     place_trial(d, 0);
     d->searching = d->may_be_rough = d->trial.rough = false;
     d->trial.want_hessian = true;
+    d->trial.value_unused = false;
     d->metric.n_pairs = 0;
 }
 
@@ -56,10 +63,21 @@ static double curvature_left(const fr_descent *d) {
     return smallest * smallest;
 }
 
+static void refactor(fr_descent *d) {
+    const int64_t m = d->objective->size, pivots = d->metric.matrix_free ? 0 : m;
+    const double *factor = d->metric.factor;
+    for (int64_t j = 0; j < pivots; j++)
+        d->scratch[j] = factor[j * m + j];
+    fr_metric_factor(&d->metric, d->trial.hessian, d->objective->bounds != NULL, d->control);
+    d->drift = 0;
+    for (int64_t j = 0; j < pivots; j++)
+        d->drift = fmax(d->drift, 2 * fabs(1 - d->scratch[j] / factor[j * m + j]));
+}
+
 static void take_trial(fr_descent *d) {
     const int m = d->objective->size;
     if (d->trial.want_hessian) {
-        fr_metric_factor(&d->metric, d->trial.hessian, d->objective->bounds != NULL, d->control);
+        refactor(d);
         if (!d->needs_pairs)
             d->metric.n_pairs = 0;
         if (curvature_left(d) < FAINT_CURVATURE || d->metric.damping > 0)
@@ -79,6 +97,7 @@ static void take_trial(fr_descent *d) {
     memcpy(d->gradient, d->trial.gradient, (size_t)m * sizeof(double));
     d->outcome->objective = d->trial.value;
     d->outcome->iterations += d->searching;
+    d->value_is_guess = d->trial.value_unused;
     d->is_rough = d->trial.rough;
     d->is_fresh = d->trial.want_hessian;
 }
@@ -91,16 +110,33 @@ static bool direction_is_rounding(const fr_descent *d) {
 }
 
 /* The last step is taken unseen: it is within the tolerance, and it only adds accuracy. */
-static void converge(fr_descent *d) {
+static void converge(fr_descent *d, double contraction) {
     const int m = d->objective->size;
     place_trial(d, fmin(1, fr_longest_step(d)));
     memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
     d->outcome->objective -= d->outcome->decrement * d->outcome->decrement / 2;
-    d->outcome->has_hessian = d->is_fresh && !d->is_rough && d->batch->hessians;
+    /* The step moves the Hessian by its share of the last drift, or a dummy's by its own length. */
+    double drift = d->drift * contraction;
+    for (int j = 0; j < m; j++)
+        drift = fmax(drift, fabs(d->direction[j]));
+    const bool holds = d->outcome->decrement < d->solver->tol || drift < HESSIAN_DRIFT;
+    d->outcome->has_hessian = holds && d->is_fresh && !d->is_rough && d->batch->hessians;
     if (d->outcome->has_hessian)
         memcpy(d->batch->hessians + (int64_t)d->trial.problem * m * m, d->trial.hessian,
                (size_t)m * m * sizeof(double));
     finish(d, FR_OK);
+}
+
+/* The tolerance is on where a descent ends, one unseen step on. This is from how many tolerances
+ * away that step is sure to end well inside, going by the last steps. */
+static double finishing_reach(const fr_descent *d, double contraction) {
+    if (d->batch->reference && d->outcome->iterations <= BRISK_STEPS) {
+        const double pace = fmax(contraction, d->is_fresh ? 0 : d->contraction_before);
+        return fmax(1, fmin(0.25 / pace, FARTHEST_FINISH));
+    }
+    if (d->solver->precision == FR_ROUGH_START && contraction < BRISK_CONTRACTION)
+        return fmin(0.25 / contraction, FARTHEST_LARGE_FINISH);
+    return 1;
 }
 
 /* `contraction` is the share of the decrement that the last step left, or 1 if that is unknown. */
@@ -115,10 +151,7 @@ static void check_stop(fr_descent *d, double contraction, double value_before) {
                                 solver->deviance_tol * fabs(outcome->objective))
             finish(d, FR_OK);
     }
-    /* A replicate's tolerance is on where it ends, one step on; two steps show how far that is. */
-    const double pace = fmax(contraction, d->is_fresh ? 0 : d->contraction_before);
-    const bool brisk = reference && outcome->iterations <= 3;
-    const double tol = solver->tol * (brisk ? fmax(1, fmin(0.25 / pace, FARTHEST_FINISH)) : 1);
+    const double tol = solver->tol * finishing_reach(d, contraction);
     const bool at_rest = direction_is_rounding(d);
     if (d->running && precise && trusted && (outcome->decrement < tol || at_rest)) {
         const bool collapsed = curvature_left(d) < NO_CURVATURE;
@@ -126,7 +159,7 @@ static void check_stop(fr_descent *d, double contraction, double value_before) {
             finish(d, FR_SEPARATED);
         else if (!reference || at_rest || (collapsed && outcome->decrement < 1e-3 * tol) ||
                  fr_cholesky_norm(reference, d->objective->size, d->direction) < tol)
-            converge(d);
+            converge(d, contraction);
     }
     if (d->running && outcome->iterations >= solver->max_iter)
         finish(d, FR_MAX_ITER);
@@ -137,11 +170,12 @@ static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) 
     const fr_solver *solver = d->solver;
     const double decrement = d->outcome->decrement;
     /* After a true Newton step the error is squared, so the next ratio is known too. */
-    const double next_ratio = !d->searching                    ? 0.1
+    const double first_ratio = d->batch->reference ? 0.1 : fmin(0.1, 0.01 * decrement);
+    const double next_ratio = !d->searching                    ? first_ratio
                               : step_was_newton && d->is_fresh ? contraction * contraction
                                                                : contraction;
     const double expected = decrement * next_ratio;
-    const double ratio_if_reused = !d->searching ? (d->is_fresh ? 1 : 0) : contraction;
+    const double ratio_if_reused = d->searching ? contraction : d->is_fresh ? 0.2 : 0;
     const bool last = expected < (d->batch->reference ? FARTHEST_FINISH : 3) * solver->tol;
     d->trial.want_hessian = d->metric.matrix_free || ratio_if_reused >= solver->reuse_below ||
                             d->metric.damping > 0 || decrement < solver->tol ||
@@ -149,6 +183,10 @@ static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) 
     if (solver->precision == FR_ROUGH_START && expected < fmax(ROUGH_DECREMENT, solver->tol))
         d->may_be_rough = false;
     d->trial.rough = d->may_be_rough;
+    /* A replicate's first steps are short and nearly quadratic, so their slopes judge them. */
+    d->trial.value_unused = solver->slopes_suffice && d->batch->reference &&
+                            d->outcome->iterations < BRISK_STEPS &&
+                            (!d->searching || contraction < TRUSTED_CONTRACTION);
     fr_begin_line_search(&d->line, d->outcome->objective, -decrement * decrement,
                          fr_longest_step(d));
     d->searching = true;
@@ -157,7 +195,7 @@ static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) 
 
 /* Whether the evaluated trial becomes the current point. If not, sets the next one or finishes. */
 static bool accepts_trial(fr_descent *d) {
-    const fr_point *trial = &d->trial;
+    fr_point *trial = &d->trial;
     if (!d->searching) {
         if (isfinite(trial->value))
             return true;
@@ -173,9 +211,23 @@ static bool accepts_trial(fr_descent *d) {
     if (d->constraint)
         slope -= d->outcome->multiplier * fr_dot(d->constraint, d->direction, m);
     const double noise = (rough ? 1e-6 : 1e-12) * fabs(d->outcome->objective);
-    const fr_verdict verdict = fr_judge_trial(&d->line, trial->value, slope, noise);
+    const bool by_slopes = trial->value_unused || d->value_is_guess;
+    const fr_sample origin = d->line.origin;
+    const double value = by_slopes && isfinite(trial->value)
+                             ? origin.value + d->line.step * (origin.slope + slope) / 2
+                             : trial->value;
+    const fr_verdict verdict = fr_judge_trial(&d->line, value, slope, noise);
+    if (trial->value_unused)
+        trial->value = value;
     if (verdict == FR_TAKE_STEP)
         return true;
+    if (d->value_is_guess) { /* a longer search needs a true value to start from */
+        const bool may_be_rough = d->may_be_rough;
+        look_again(d);
+        d->may_be_rough = trial->rough = may_be_rough;
+        return false;
+    }
+    trial->value_unused = false;
     const bool could_do_better = rough || !d->is_fresh || d->metric.n_pairs > 0;
     if (could_do_better && (verdict == FR_NO_STEP || d->line.trials >= 6))
         look_again(d);

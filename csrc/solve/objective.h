@@ -9,6 +9,7 @@ typedef struct {
     double *theta; /* an objective may borrow it, but leaves it as it was */
     bool want_hessian;
     bool at_common_start; /* of all the points in this call */
+    bool value_unused;    /* but for whether it is finite */
     bool rough;           /* single precision will do */
     double value;         /* out: infinite where the likelihood is zero, NaN on overflow */
     double *gradient;     /* out */

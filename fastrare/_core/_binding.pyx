@@ -84,6 +84,20 @@ def elementary(name, x, bint rough):
     return out
 
 
+def invert(matrix, bint with_inverse=True):
+    cdef Call call = Call(None, 1)
+    cdef int64_t m = len(matrix)
+    cdef fr_status status
+    pivots, inverse = np.empty(m), np.empty((m, m)) if with_inverse else None
+    cdef const double *given = call.doubles(matrix, m * m)
+    cdef double *diagonal = call.doubles(pivots, m)
+    cdef double *out = call.doubles(inverse, m * m)
+    with nogil:
+        status = fr_invert(given, m, diagonal, out, &call.control)
+    call.check(status)
+    return (pivots, inverse) if status == FR_OK else (np.zeros(m), None)
+
+
 def run_pass(rows, link, queries, int n_threads, bint rough=False):
     cdef Call call = Call(rows, n_threads)
     cdef fr_model model = model_of(link)

@@ -11,8 +11,9 @@ cdef class Call:
     def __cinit__(self, rows, int n_threads, progress=None):
         self.borrowed = []
         self.progress = progress
-        self.remote = rows.remote
-        self.fill_rows(&self.rows, rows)
+        if rows is not None:
+            self.remote = rows.remote
+            self.fill_rows(&self.rows, rows)
         if self.remote is not None:
             self.rows.remote = ask_remote
             self.rows.remote_context = <void *>self
@@ -110,7 +111,7 @@ cdef class Call:
         out.direction = self.doubles(query.direction, m)
         out.anchor = self.doubles(query.anchor, k)
         out.adjust[0], out.adjust[1] = query.adjust
-        out.probe, out.shared = query.probe, query.shared
+        out.probe, out.shared, out.skips_logs = query.probe, query.shared, query.skips_logs
 
     cdef fill_estimator(self, fr_estimator *out, estimator):
         cdef int64_t k = self.rows.design.n_coefs
@@ -143,6 +144,7 @@ cdef fr_solver solver_of(solver) except *:
     out.precision = <fr_precision>specs.PRECISIONS.index(solver.precision)
     out.tol, out.max_iter, out.reuse_below = solver.tol, solver.max_iter, solver.reuse_below
     out.final_hessian, out.verify = solver.final_hessian, solver.verify
+    out.slopes_suffice = solver.slopes_suffice
     out.deviance_tol, out.cg_tol = solver.deviance_tol, solver.cg_tol
     out.cg_max_iter, out.cg_patience = solver.cg_max_iter, solver.cg_patience
     return out
@@ -169,4 +171,5 @@ cdef query_twin(const fr_query *query, const fr_rows *rows, int64_t m):
         adjust=(query.adjust[0], query.adjust[1]),
         probe=query.probe,
         shared=query.shared,
+        skips_logs=query.skips_logs,
     )

@@ -73,7 +73,7 @@ cdef extern from "fastrare.h" nogil:
 
     ctypedef struct fr_query:
         const double *theta
-        c_bool shared
+        c_bool shared, skips_logs
         fr_draw draw
         fr_vector_sum vector
         fr_matrix_sum matrix
@@ -109,6 +109,9 @@ cdef extern from "fastrare.h" nogil:
     void fr_elementary(fr_function function, c_bool rough, const double *x, double *out,
                        int64_t count)
 
+    fr_status fr_invert(const double *matrix, int m, double *pivots, double *inverse,
+                        fr_control *control)
+
     ctypedef struct fr_penalty:
         const double *unit
         const double *intercept_map
@@ -133,7 +136,7 @@ cdef extern from "fastrare.h" nogil:
         fr_precision precision
         double tol, reuse_below, deviance_tol, cg_tol
         int max_iter, cg_max_iter, cg_patience
-        c_bool final_hessian, verify
+        c_bool final_hessian, verify, slopes_suffice
 
     ctypedef struct fr_outcome:
         fr_status status

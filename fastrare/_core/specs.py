@@ -101,6 +101,7 @@ class Query:
     adjust: tuple[float, float] = (0.0, 0.0)
     probe: int = 0
     shared: bool = False
+    skips_logs: bool = False
 
 
 class Sums(NamedTuple):
@@ -159,6 +160,7 @@ class Solver:
     reuse_below: float = 0.0
     final_hessian: bool = False
     verify: bool = False
+    slopes_suffice: bool = False
     deviance_tol: float = 0.0
     cg_tol: float = 0.0
     cg_max_iter: int = 0

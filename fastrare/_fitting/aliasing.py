@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from .._core.specs import Array, Estimator
+from .._core.specs import Array, Estimator, Link, Query
+from .algebra import pivots
 from .limits import MATRIX_COLUMNS
 from .problem import Problem
 
@@ -15,14 +16,12 @@ from .problem import Problem
 _ALIASED_SHARE = 1e-11
 # A sample this far from collinear shows that all the rows are not.
 _CLEARLY_FREE_SHARE = 1e-6
+_ROUGHLY_FREE_SHARE = 1e-2
 
 
 def free_shares(gram: Array) -> Array:
     """The share of each column that the earlier ones leave; all 0 if some column has none."""
-    try:
-        return np.linalg.cholesky(gram).diagonal() ** 2 / gram.diagonal()
-    except np.linalg.LinAlgError:
-        return np.zeros(len(gram))
+    return pivots(gram) / np.where(gram.diagonal() > 0, gram.diagonal(), 1)
 
 
 def aliased_positions(gram: Array) -> Array:
@@ -51,6 +50,11 @@ def find_aliased(problem: Problem, sample: Problem | None = None) -> Array:
         squares, sums = _gram(problem, "sketch")
         spread = squares - first * sums**2 / squares[0] if first else squares
         return problem.scaling.kept[spread[first:] <= _ALIASED_SHARE * squares[first:]]
+    if sample is not None and problem.n_coefs > 32:  # where single precision saves time
+        query = Query(np.zeros(problem.n_coefs), matrix="gram")
+        gram = sample.sums(Link(), [query], rough=True)[0].matrix
+        if np.isfinite(gram).all() and free_shares(gram).min() > _ROUGHLY_FREE_SHARE:
+            return np.empty(0, int)
     if sample is not None and free_shares(_gram(sample)).min() > _CLEARLY_FREE_SHARE:
         return np.empty(0, int)
     return problem.scaling.kept[aliased_positions(_gram(problem)) - first]

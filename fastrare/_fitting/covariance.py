@@ -7,8 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.specs import Array, Estimator, Query
+from .._core.specs import Array, Estimator, Link, Query, Sums
+from .algebra import invert
 from .problem import Problem
+
+# Single-precision rounding averages out over the tiles of this many rows, to about 1e-8 of a sum.
+# Inversion magnifies it by the variance inflation, and the covariance must be good to 1e-6.
+_ROUGH_ROWS = 150_000
+_ROUGH_INFLATION = 100
+# Below this, the pass waits on memory in either precision.
+_ROUGH_COLUMNS = 33
 
 
 def penalty_hessian(problem: Problem, estimator: Estimator, theta: Array) -> Array:
@@ -23,24 +31,6 @@ def penalty_hessian(problem: Problem, estimator: Estimator, theta: Array) -> Arr
         shifts = scaling.intercept_map
         hessian[:k, :k] += estimator.intercept_ridge * np.outer(shifts, shifts)
     return hessian
-
-
-def invert(matrix: Array) -> Array:
-    """A direction with no curvature gets an enormous variance, and leaves the others alone."""
-    if not np.isfinite(matrix).all():
-        return np.full_like(matrix, np.nan)
-    diagonal = np.abs(matrix.diagonal())
-    root = np.sqrt(np.maximum(diagonal, 1e-200 + 1e-100 * diagonal.max()))
-    scales = np.outer(root, root)
-    unit = matrix / scales
-    try:
-        if np.linalg.cholesky(unit).diagonal().min() > 1e-7:
-            inverse = np.linalg.inv(unit)
-            return (inverse + inverse.T) / (2 * scales)
-    except np.linalg.LinAlgError:
-        pass
-    values, vectors = np.linalg.eigh(unit)
-    return (vectors / np.maximum(values, 1e-15)) @ vectors.T / scales
 
 
 def flac_stage(problem: Problem, estimator: Estimator, optimum: Array) -> Estimator:
@@ -66,12 +56,27 @@ def inverse_information(
     return inverse
 
 
+def _accurate_sums(problem: Problem, link: Link, queries: Sequence[Query]) -> list[Sums]:
+    """In single precision where that is good enough, as the matrices themselves tell."""
+    if (
+        problem.n_rows >= _ROUGH_ROWS
+        and problem.n_coefs >= _ROUGH_COLUMNS
+        and not problem.is_sparse
+    ):
+        found = problem.sums(link, queries, rough=True)
+        inflations = [(s.matrix.diagonal() * invert(s.matrix).diagonal()).max() for s in found]
+        smallest = min(s.matrix.diagonal().min() for s in found)
+        if np.max(inflations) < _ROUGH_INFLATION and smallest > 1e-3:
+            return found
+    return problem.sums(link, queries)
+
+
 def _score_squares(problem: Problem, estimator: Estimator, queries: Sequence[Query]) -> list[Array]:
     """The middle of the sandwich, for each query's theta and weights."""
     link = estimator.link
     if problem.clusters is None:
         asked = [replace(query, matrix="score_squares") for query in queries]
-        return [sums.matrix for sums in problem.sums(link, asked)]
+        return [sums.matrix for sums in _accurate_sums(problem, link, asked)]
     groups = problem.n_clusters()
     if groups < 2:
         raise ValueError("clusters must have at least two groups with positive sample_weight.")
@@ -92,11 +97,12 @@ def covariances(
     estimates: Array,
     shape_identified: bool = True,
     hessian: Array | None = None,
+    meat: Array | None = None,
 ) -> list[tuple[Array, Array]]:
     """The inverse information and the covariance, for each query's optimum and weights.
 
-    FLAC needs the `estimates` too, with its indicator last. `hessian` is the solver's, if one fit's
-    is at hand. A shape on a bound or not identified is held fixed, and gets no variance.
+    FLAC needs the `estimates` too, with its indicator last. One fit's `hessian` and `meat` may be
+    at hand already. A shape on a bound or not identified is held fixed, and gets no variance.
     """
     link, k, size = estimator.link, problem.n_coefs, len(queries[0].theta)
     kind = "observed" if cov_type == "observed" else "expected"
@@ -107,7 +113,7 @@ def covariances(
     else:
         breads = []
         asked = [replace(query, matrix=kind) for query in queries]
-        for query, sums in zip(queries, problem.sums(link, asked), strict=True):
+        for query, sums in zip(queries, _accurate_sums(problem, link, asked), strict=True):
             held = not shape_identified or query.theta[-1] in estimator.shape_bounds
             free = k if link.extra and held else size
             plain = replace(estimator, ridge=0.0) if is_flac else estimator
@@ -128,7 +134,7 @@ def covariances(
 
     covs = breads
     if cov_type == "robust":
-        meats = _score_squares(problem, estimator, queries)
+        meats = _score_squares(problem, estimator, queries) if meat is None else [meat]
         covs = [bread @ meat @ bread for bread, meat in zip(breads, meats, strict=True)]
     n = sum(problem.census.observations)
     shrinkage = (n / (n + k)) ** 2 if estimator.correction == "king-zeng" else 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.specs import Array, Estimator, Solver
 from . import covariance
+from .algebra import invert
 from .aliasing import find_aliased
 from .limits import MATRIX_COLUMNS
 from .options import Recipe, choose_cov_type, choose_solver
@@ -15,7 +16,7 @@ from .problem import Problem
 from .ridge_path import tune_ridge, with_ridge
 from .separation import Separation
 from .shape import ShapeSearch, Station, at_shape, estimate_shape, fit_on_grid
-from .starts import descend, loose, null_start, pilot_sample, pilot_start
+from .starts import descend, loose, null_start, pilot_sample, pilot_start, step_without_firth
 
 # Beyond MATRIX_COLUMNS, King and Zeng's Q comes from this many random probes.
 _PROBES = 32
@@ -161,13 +162,16 @@ def _optimise(
     solver: Solver,
 ) -> ShapeSearch:
     if sample is not None and solver.method == "cholesky":
-        solver = replace(solver, precision="rough-start")
+        # Where a Hessian is dear, the covariance is cheaper in a single-precision pass of its own.
+        solver = replace(solver, precision="rough-start", final_hessian=solver.reuse_below == 0)
     if grid is not None:
         return fit_on_grid(problem, estimator, solver, grid)
     if estimator.link.extra == "shape":
         return estimate_shape(problem, sample, estimator, solver)
     if sample is not None:
         start = pilot_start(sample, estimator, solver)
+        if estimator.firth:
+            start = step_without_firth(problem, estimator, solver, start)
     else:
         start = null_start(problem, estimator)
     return ShapeSearch(estimator, descend(problem, estimator, solver, start), [], True)
@@ -192,8 +196,18 @@ def _raise_for_failure(problem: Problem, estimator: Estimator, status: str) -> N
 
 def _measure(fit: Fit, hessian: Array | None, can_separate: bool) -> Fit:
     problem, k = fit.problem, fit.problem.n_coefs
+    meat, loglik, estimator = None, None, fit.estimator
+    if (
+        estimator.correction == "king-zeng"
+        and fit.cov_type == "robust"
+        and problem.clusters is None
+    ):
+        squares = problem.query(estimator, fit.optimum, matrix="score_squares")
+        corrected = problem.query(estimator, sample_scale_estimate(fit))
+        sums = problem.sums(estimator.link, [squares, corrected])  # one pass for both
+        meat, loglik = sums[0].matrix, sums[1].loglik
     if fit.cov_type is not None or (can_separate and k <= MATRIX_COLUMNS):
-        fit = _with_covariance(fit, hessian)
+        fit = _with_covariance(fit, hessian, meat)
     if can_separate and _looks_separated(fit):
         separation = problem.find_separation(fit.estimator, fit.optimum, _reach(fit))
         fit = replace(fit, separation=separation)
@@ -201,8 +215,9 @@ def _measure(fit: Fit, hessian: Array | None, can_separate: bool) -> Fit:
             # The bias of an infinite estimate is infinite, and would wreck the others.
             plain = replace(fit.estimator, correction=None)
             estimate = fit.optimum - _prior_shift(fit)
-            fit = _with_covariance(replace(fit, estimator=plain, estimate=estimate), hessian)
-    return replace(fit, loglik=_loglik(fit))
+            fit = _with_covariance(replace(fit, estimator=plain, estimate=estimate), hessian, meat)
+            loglik = None
+    return replace(fit, loglik=_loglik(fit) if loglik is None else loglik)
 
 
 def remeasure(fit: Fit) -> Fit:
@@ -210,7 +225,7 @@ def remeasure(fit: Fit) -> Fit:
     return replace(_with_covariance(fit, None), loglik=_loglik(fit))
 
 
-def _with_covariance(fit: Fit, hessian: Array | None) -> Fit:
+def _with_covariance(fit: Fit, hessian: Array | None, meat: Array | None = None) -> Fit:
     [(bread, cov)] = covariance.covariances(
         fit.problem,
         fit.estimator,
@@ -220,6 +235,7 @@ def _with_covariance(fit: Fit, hessian: Array | None) -> Fit:
         fit.shape_identified,
         # FLAC's leverages leave out the ridge, which the solver's Hessian holds.
         None if fit.estimator.correction == "flac" else hessian,
+        meat,
     )
     return replace(fit, bread=bread, cov=None if fit.cov_type is None else cov)
 
@@ -241,7 +257,7 @@ def _looks_separated(fit: Fit) -> bool:
         # still vanishes.
         fixed = at_shape(estimator, estimator.link.shape)
         squares = problem.ask(fixed, fit.optimum[:k], matrix="score_squares").matrix
-        variance = max(variance, covariance.invert(squares).diagonal().max() * weight**2)
+        variance = max(variance, invert(squares).diagonal().max() * weight**2)
     return fit.status != "converged" or not variance < min(
         _SUSPECT_VARIANCE, 0.01 / _reach(fit) ** 2
     )
@@ -252,7 +268,14 @@ def _loglik(fit: Fit) -> float:
     penalised = estimator.ridge or estimator.log_f or estimator.firth
     if not penalised and estimator.correction is None:
         return -fit.objective
+    plain_firth = estimator.firth and estimator.link.name == "logit" and not estimator.ridge
+    if plain_firth and estimator.correction is None and fit.bread is not None and _is_tight(fit):
+        return float(np.linalg.slogdet(fit.bread)[1] / 2 - fit.objective)
     return problem.ask(estimator, sample_scale_estimate(fit)).loglik
+
+
+def _is_tight(fit: Fit) -> bool:
+    return fit.status == "converged" and fit.solver.tol <= 1e-6
 
 
 def _prior_shift(fit: Fit) -> Array:

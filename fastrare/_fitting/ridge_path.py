@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.specs import Array, Estimator, Solver
-from .covariance import invert, penalty_hessian
+from .algebra import invert
+from .covariance import penalty_hessian
 from .links import row_terms
 from .problem import Problem
 from .starts import descend, loose, null_start

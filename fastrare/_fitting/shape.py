@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from .starts import descend, feasible_start, loose, null_start, pilot_estimator
 _SCAN_SPACING = 0.25
 # Below this many rows a scan of them all is cheap, and safer than a pilot's.
 _FULL_SCAN_ROWS = 400_000
+_SCAN_ROWS_A_CLASS = 8_000
 # A replicate overturns a lead of this much log-likelihood about once in 5,000 times.
 _RIVAL_MARGIN = 25.0
 # Where the profile is this close to its best, a replicate may well have a peak of its own; starts
@@ -143,8 +144,15 @@ def estimate_shape(
     weight = problem.typical_weight(estimator)
     if sample is not None and problem.n_rows > _FULL_SCAN_ROWS:
         rough = replace(loose(solver, 1.0, 10), precision="rough")
-        stations, pivot = scan(sample, pilot_estimator(sample, estimator), rough, shapes)
-        search = _polish(problem, replace(estimator, pivot=pivot), solver, stations)
+        steadied = pilot_estimator(sample, estimator)
+        size = max(_SCAN_ROWS_A_CLASS, 30 * problem.n_coefs)
+        stations, pivot = scan(sample.subsample((2 * size, size)), steadied, rough, shapes)
+
+        def refine(start: Array) -> Array:
+            free = replace(at_shape(steadied, start[-1], True), pivot=pivot)
+            return descend(sample, free, rough, start).optima[0]
+
+        search = _polish(problem, replace(estimator, pivot=pivot), solver, stations, refine)
         # The pilot stands for all the rows only if they put the peak where it did, and as high.
         lowest = min(stations, key=lambda station: station.objective)
         drop = max(station.objective for station in stations) - lowest.objective
@@ -166,13 +174,19 @@ def estimate_shape(
 
 
 def _polish(
-    problem: Problem, estimator: Estimator, solver: Solver, stations: list[Station]
+    problem: Problem,
+    estimator: Estimator,
+    solver: Solver,
+    stations: list[Station],
+    refine: Callable[[Array], Array] = lambda start: start,
 ) -> ShapeSearch:
     weight = problem.typical_weight(estimator)
     lowest = min(station.objective for station in stations)
     peaks = [s for s in _peaks(stations) if s.objective <= lowest + _RIVAL_MARGIN * weight]
     attempts = [
-        descend(problem, at_shape(estimator, s.shape, True), solver, np.r_[s.theta, s.shape])
+        descend(
+            problem, at_shape(estimator, s.shape, True), solver, refine(np.r_[s.theta, s.shape])
+        )
         for s in peaks or stations[:1]
     ]
     fits = attempts[_best(attempts)]

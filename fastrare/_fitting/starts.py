@@ -28,6 +28,8 @@ def pilot_sizes(problem: Problem) -> tuple[int, int] | None:
     common = max(3 * rare, 8_000, 40 * problem.n_coefs)
     if 5 * (rare + common) > sum(rows):
         return None
+    # Among very many rows, a larger pilot costs less than the pass that it saves.
+    common = max(common, min(10 * rare, int(sum(rows)) // 12))
     return (common, rare) if rows[1] <= rows[0] else (rare, common)
 
 
@@ -88,6 +90,16 @@ def loose(solver: Solver, tol: float, max_iter: int) -> Solver:
 
 def pilot_start(sample: Problem, estimator: Estimator, solver: Solver) -> Array:
     null = null_start(sample, estimator)
-    rough = replace(loose(solver, 1.0, 25), precision="rough")
+    rough = replace(loose(solver, 2.0, 25), precision="rough")
     fits = descend(sample, pilot_estimator(sample, estimator), rough, null)
     return fits.optima[0] if fits.status[0] in ("converged", "max_iter", "stalled") else null
+
+
+def step_without_firth(
+    problem: Problem, estimator: Estimator, solver: Solver, start: Array
+) -> Array:
+    """Far from the optimum of many rows, Firth's penalty doubles the passes and changes little."""
+    rough = replace(loose(solver, 30.0, 1), precision="rough")
+    fits = problem.fit(pilot_estimator(problem, estimator), rough, start[None])
+    is_short = np.abs(fits.optima[0] - start).max() < 0.5
+    return fits.optima[0] if fits.status[0] == "converged" and is_short else start

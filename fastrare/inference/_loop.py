@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.specs import Array, Estimator, Fits, Query, Solver
 from .._fitting import covariance
+from .._fitting.algebra import invert
 from .._fitting.fit import Fit
 from .._fitting.limits import MATRIX_COLUMNS
 from .._fitting.shape import at_shape
@@ -53,10 +54,11 @@ class ReplicateLoop:
         solver = replace(
             solver,
             tol=tol,
-            precision="rough" if _single_precision_serves(fit, tol) else "exact",
+            precision="rough" if single_precision_serves(fit, tol) else "exact",
             reuse_below=0.0 if problem.n_coefs <= _OWN_HESSIAN_COLUMNS else 0.35,
             final_hessian=False,
             verify=verify,
+            slopes_suffice=not (verify or fit.rivals),
         )
         return cls(fit, solver)
 
@@ -166,13 +168,13 @@ def _has_faint_walls(fit: Fit) -> bool:
     return fit.problem.rows.resampling.scheme == "jeffreys" and link.name == "gev" and near_edge
 
 
-def _single_precision_serves(fit: Fit, tol: float) -> bool:
+def single_precision_serves(fit: Fit, tol: float) -> bool:
     """Whether rounding X and the coefficients to 24 bits stays far below the tolerance."""
     if fit.bread is None or fit.separation is not None or fit.solver.method != "cholesky":
         return False
     k = fit.problem.n_coefs
     bread = fit.bread[:k, :k] * fit.problem.typical_weight(fit.estimator)
-    curvature = covariance.invert(bread).diagonal()
+    curvature = invert(bread).diagonal()
     inflation = (curvature * bread.diagonal()).max()
     reach = np.sqrt(curvature @ fit.optimum[:k] ** 2 + 4 * curvature[0] + inflation * k)
     return bool(inflation < 1e4 and 2.0**-24 * reach < tol / 4)

@@ -12,10 +12,14 @@ from .._fitting.fit import Fit
 from .._fitting.problem import Problem
 from .._fitting.shape import at_shape
 from .._fitting.starts import null_start
+from ._loop import single_precision_serves
 
 _MOST_ROUNDS = 80
 # A bound's last Newton step is taken unseen from this near, which leaves about its square.
 _NEAR = 1e-3
+# The first round only aims the second, which one Newton step is enough for.
+_FIRST_TOL = 0.3
+_ROUGH_COLUMNS = 32
 # In the core's units, a profile that is still flat this far out never rises.
 _ENDLESS = 1e3
 _USABLE = ("converged", "separated")
@@ -47,6 +51,8 @@ class Surface:
         )
         method = "cholesky" if fit.solver.method == "cholesky" else "cg"
         solver = replace(fit.solver, method=method, tol=_NEAR, max_iter=200, final_hessian=False)
+        if single_precision_serves(fit, _NEAR) and problem.n_coefs > _ROUGH_COLUMNS:
+            solver = replace(solver, precision="rough-start")
         if fit.estimator.correction == "flac":
             estimator = covariance.flac_stage(problem, fit.estimator, fit.optimum)
             optimum = np.r_[fit.estimate, fit.flac_indicator]
@@ -80,12 +86,18 @@ class Surface:
             fit.separated_params()[params],
         )
 
-    def _descend(self, terms: Array, starts: Array) -> tuple[Array, Array, Array]:
+    def _descend(
+        self, terms: Array, starts: Array, first: bool = False
+    ) -> tuple[Array, Array, Array]:
         """Twice the rise of each constrained optimum (NaN if not found), its slope, and theta."""
         normals = self.normals[terms]
         if self.estimator.link.extra == "shape":
             starts[:, -1] = np.clip(starts[:, -1], *self.estimator.shape_bounds)
-        fits = self.problem.fit(self.estimator, self.solver, starts, constraints=normals)
+        solver = self.solver
+        if first:
+            precision = "exact" if solver.precision == "exact" else "rough"
+            solver = replace(solver, tol=_FIRST_TOL, precision=precision)
+        fits = self.problem.fit(self.estimator, solver, starts, constraints=normals)
         found = np.isin(fits.status, _USABLE) | (fits.decrement < 10 * _NEAR) & (
             fits.iterations > 0
         )
@@ -104,19 +116,21 @@ class Surface:
         last, thetas = np.zeros(2 * count), np.tile(self.optimum, (2 * count, 1))
         paths = self.paths[terms] * signs[:, None]
         answer, active = np.full(2 * count, np.nan), np.arange(2 * count)
-        for _ in range(_MOST_ROUNDS):
+        for round_ in range(_MOST_ROUNDS):
             if not len(active):
                 break
             a, here = active, trial[active]
             moves = here - last[a]
-            rise, slope, found = self._descend(terms[a], thetas[a] + moves[:, None] * paths[a])
+            starts, first = thetas[a] + moves[:, None] * paths[a], round_ == 0
+            rise, slope, found = self._descend(terms[a], starts, first)
             solved, root = ~np.isnan(rise), np.sqrt(rise)
             # The secant is the next path, once the move is long enough to outweigh rounding.
             long = solved & (np.abs(moves) > 0.05 * here)
             paths[a[long]] = (found - thetas[a])[long] / moves[long, None]
             thetas[a[solved]], last[a[solved]] = found[solved], here[solved]
-            inside[a] = np.where(root < z[a], here, inside[a])
-            outside[a] = np.where(root >= z[a], here, outside[a])
+            doubt = _FIRST_TOL if first else 0
+            inside[a] = np.where(root < z[a] - doubt, here, inside[a])
+            outside[a] = np.where(root >= z[a] + doubt, here, outside[a])
             with np.errstate(all="ignore"):
                 newton = here + (z[a] - root) * 2 * root / (signs[a] * slope)
             is_safe = (newton > inside[a]) & (newton < np.minimum(outside[a], 4 * here))
@@ -126,7 +140,9 @@ class Surface:
             close = (np.abs(root - z[a]) < _NEAR * z[a]) & (np.abs(newton - here) < 0.01 * here)
             pinned = outside[a] - inside[a] < 1e-7 * inside[a]
             endless = self.separated[terms[a]] & np.isinf(outside[a]) & (inside[a] > _ENDLESS)
-            answer[a] = np.select([close, pinned, endless], [newton, here, np.inf], np.nan)
+            answer[a] = np.select(
+                [close & (not first), pinned, endless], [newton, here, np.inf], np.nan
+            )
             active = a[np.isnan(answer[a])]
         return (self.estimates[terms] + signs * answer * self.units[terms]).reshape(2, -1).T
 

@@ -148,8 +148,8 @@ def _weight_scale(fit: Fit) -> Iterator[str]:
     if corrects and not 0.1 < mean < 10:
         yield (
             f"The sampling weights have a mean of {mean:.3g}, and the correction of bias takes "
-            f"their total for the sample's size, so it is far too {'weak' if mean > 1 else 'strong'}. "
-            "Divide sample_weight by its mean."
+            "their total for the sample's size, so it is far too "
+            f"{'weak' if mean > 1 else 'strong'}. Divide sample_weight by its mean."
         )
 
 
