@@ -47,6 +47,7 @@ core_sources = files(
   'solve/line_search.c',
   'solve/metric.c',
   'solve/newton.c',
+  'solve/stopping.c',
 )
 
 # A set's vector size in bytes, and its flags.

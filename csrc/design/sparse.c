@@ -40,9 +40,17 @@ INLINE void scatter(entries row, double factor, double *sums) {
     if (row.values)
         for (int64_t e = 0; e < row.count; e++)
             sums[row.column[e]] += factor * row.values[e];
-    else
-        for (int64_t e = 0; e < row.count; e++)
+    else {
+        /* A row's columns are distinct, so four loads can go before their stores. */
+        int64_t e = 0;
+        for (; e + 4 <= row.count; e += 4) {
+            double *targets[4], old[4];
+            UNROLL for (int u = 0; u < 4; u++) old[u] = *(targets[u] = sums + row.column[e + u]);
+            UNROLL for (int u = 0; u < 4; u++) * targets[u] = old[u] + factor;
+        }
+        for (; e < row.count; e++)
             sums[row.column[e]] += factor;
+    }
 }
 
 static void load(tile *t) {
@@ -53,8 +61,13 @@ static void dot(tile *t, const real *const *coefs, strip *out, int count) {
     const int shift = t->design->intercept;
     for (int q = 0; q < count; q++) {
         const real intercept = shift ? coefs[q][0] : 0;
-        for (int i = 0; i < t->count; i++)
-            out[q].at[i] = intercept + gather(row_of(t, i), coefs[q] + shift);
+        for (int i = 0; i < t->count; i++) {
+            const entries row = row_of(t, i);
+            /* Misses in the coefficients would keep the processor from reading ahead itself. */
+            for (int64_t e = 0; e < row.count && q == 0; e += 16)
+                __builtin_prefetch((const void *)((uintptr_t)(row.column + e) + 2048));
+            out[q].at[i] = intercept + gather(row, coefs[q] + shift);
+        }
         for (int i = t->count; i < t->vectors * LANES; i++)
             out[q].at[i] = 0;
     }

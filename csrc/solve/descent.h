@@ -6,6 +6,16 @@
 #include "solve/metric.h"
 #include "solve/newton.h"
 
+/* A borrowed or old Hessian measures the decrement well if it shrank it this much in one step. */
+#define TRUSTED_CONTRACTION 0.35
+/* A replicate this many tolerances away may stop, if its last step is sure to take it inside. */
+#define FARTHEST_FINISH 8
+#define BRISK_STEPS 3
+/* Shares of the reference's curvature: below one single precision fails, below the other the
+ * coefficient is on its way to infinity. */
+#define FAINT_CURVATURE 1e-3
+#define NO_CURVATURE 1e-10
+
 typedef struct {
     const fr_objective *objective;
     const fr_solver *solver;
@@ -38,5 +48,15 @@ fr_status fr_find_direction(fr_descent *d);
 
 /* The longest step along the direction that the line search may try. */
 double fr_longest_step(const fr_descent *d);
+
+/* Puts the trial this far along the direction. */
+void fr_place_trial(fr_descent *d, double step);
+
+/* The smallest ratio of a coefficient's pivot to the reference's. */
+double fr_curvature_left(const fr_descent *d);
+
+/* `contraction` is the share of the decrement that the last step left, or 1 if that is unknown. */
+void fr_check_stop(fr_descent *d, double contraction, double value_before);
+void fr_finish(fr_descent *d, fr_status status);
 
 #endif

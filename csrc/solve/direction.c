@@ -83,3 +83,15 @@ double fr_longest_step(const fr_descent *d) {
     return d->objective->bounds && move != 0 ? fmin(longest, room_for(d, move) / fabs(move))
                                              : longest;
 }
+
+void fr_place_trial(fr_descent *d, double step) {
+    const int m = d->objective->size;
+    const double *bounds = d->objective->bounds;
+    for (int j = 0; j < m; j++)
+        d->trial_theta[j] = d->theta[j] + (step > 0 ? step * d->direction[j] : 0);
+    /* Rounding must not leave the coordinate a hair outside a bound, or inside it. */
+    if (bounds && d->trial_theta[m - 1] < bounds[0] + 1e-14)
+        d->trial_theta[m - 1] = bounds[0];
+    if (bounds && d->trial_theta[m - 1] > bounds[1] - 1e-14)
+        d->trial_theta[m - 1] = bounds[1];
+}

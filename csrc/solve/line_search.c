@@ -3,6 +3,7 @@
 #include <math.h>
 
 #define MOST_TRIALS 40
+#define WALL 1e12
 #define ENOUGH_DECREASE 1e-4
 #define ENOUGH_FLATTENING 0.8
 
@@ -36,7 +37,10 @@ fr_verdict fr_judge_trial(fr_line_search *search, double value, double slope, do
     if (search->settling)
         return decreased ? FR_TAKE_STEP : FR_NO_STEP;
     if (decreased && slope <= flat) {
-        if (slope >= -flat || trial.step >= search->longest)
+        /* High on an exponential wall, a Newton step descends only one unit of eta. */
+        const bool on_wall = value > WALL && value < origin.value / 2 && slope < -value / 10 &&
+                             search->high.step == 0;
+        if ((slope >= -flat && !on_wall) || trial.step >= search->longest)
             return FR_TAKE_STEP;
         search->low = trial;
     } else {

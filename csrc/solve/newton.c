@@ -1,66 +1,26 @@
+/* The descent: which point to evaluate next, and how exactly. */
 #include <math.h>
 #include <string.h>
 
 #include "runtime/control.h"
-#include "solve/cholesky.h"
 #include "solve/descent.h"
 
-/* A borrowed or old Hessian measures the decrement well if it shrank it this much in one step. */
-#define TRUSTED_CONTRACTION 0.35
 /* Slower than this, an inexact Hessian is corrected by secant pairs. */
 #define SLOW_CONTRACTION 0.03
-/* A replicate this many tolerances away may stop, if its last step is sure to take it inside. */
-#define FARTHEST_FINISH 8
-#define BRISK_STEPS 3
-/* So may a large fit from this many, once a step has left this share of the decrement. */
-#define FARTHEST_LARGE_FINISH 300
-#define BRISK_CONTRACTION 0.03
-/* A Hessian serves for the covariance if the last step changes it by less than this. */
-#define HESSIAN_DRIFT 8e-7
 /* Single precision serves a fit until the decrement is expected to fall below this. */
 #define ROUGH_DECREMENT 2e-3
-/* Shares of the reference's curvature: below one single precision fails, below the other the
- * coefficient is on its way to infinity. */
-#define FAINT_CURVATURE 1e-3
-#define NO_CURVATURE 1e-10
 
 static int64_t hessian_doubles(int size, bool matrix_free) {
     return (int64_t)size * (matrix_free ? 2 : size);
 }
 
-static void finish(fr_descent *d, fr_status status) {
-    d->outcome->status = status;
-    d->running = false;
-}
-
-static void place_trial(fr_descent *d, double step) {
-    const int m = d->objective->size;
-    const double *bounds = d->objective->bounds;
-    for (int j = 0; j < m; j++)
-        d->trial_theta[j] = d->theta[j] + (step > 0 ? step * d->direction[j] : 0);
-    /* Rounding must not leave the coordinate a hair outside a bound, or inside it. */
-    if (bounds && d->trial_theta[m - 1] < bounds[0] + 1e-14)
-        d->trial_theta[m - 1] = bounds[0];
-    if (bounds && d->trial_theta[m - 1] > bounds[1] - 1e-14)
-        d->trial_theta[m - 1] = bounds[1];
-}
-
 /* Evaluates the current point again, exactly and with its own Hessian. */
 static void look_again(fr_descent *d) {
-    place_trial(d, 0);
+    fr_place_trial(d, 0);
     d->searching = d->may_be_rough = d->trial.rough = false;
     d->trial.want_hessian = true;
     d->trial.value_unused = false;
     d->metric.n_pairs = 0;
-}
-
-/* The smallest ratio of a coefficient's pivot to the reference's. */
-static double curvature_left(const fr_descent *d) {
-    const int64_t m = d->objective->size;
-    double smallest = 1;
-    for (int64_t j = 0; d->batch->reference && j < m - (d->objective->bounds != NULL); j++)
-        smallest = fmin(smallest, d->metric.factor[j * m + j] / d->batch->reference[j * m + j]);
-    return smallest * smallest;
 }
 
 static void refactor(fr_descent *d) {
@@ -80,7 +40,7 @@ static void take_trial(fr_descent *d) {
         refactor(d);
         if (!d->needs_pairs)
             d->metric.n_pairs = 0;
-        if (curvature_left(d) < FAINT_CURVATURE || d->metric.damping > 0)
+        if (fr_curvature_left(d) < FAINT_CURVATURE || d->metric.damping > 0)
             d->may_be_rough = false;
     }
     const bool secant_adds = !d->trial.want_hessian || d->needs_pairs;
@@ -100,69 +60,6 @@ static void take_trial(fr_descent *d) {
     d->value_is_guess = d->trial.value_unused;
     d->is_rough = d->trial.rough;
     d->is_fresh = d->trial.want_hessian;
-}
-
-static bool direction_is_rounding(const fr_descent *d) {
-    for (int j = 0; j < d->objective->size; j++)
-        if (!(fabs(d->direction[j]) <= 1e-14 * (1 + fabs(d->theta[j]))))
-            return false;
-    return d->metric.damping == 0;
-}
-
-/* The last step is taken unseen: it is within the tolerance, and it only adds accuracy. */
-static void converge(fr_descent *d, double contraction) {
-    const int m = d->objective->size;
-    place_trial(d, fmin(1, fr_longest_step(d)));
-    memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
-    d->outcome->objective -= d->outcome->decrement * d->outcome->decrement / 2;
-    /* The step moves the Hessian by its share of the last drift, or a dummy's by its own length. */
-    double drift = d->drift * contraction;
-    for (int j = 0; j < m; j++)
-        drift = fmax(drift, fabs(d->direction[j]));
-    const bool holds = d->outcome->decrement < d->solver->tol || drift < HESSIAN_DRIFT;
-    d->outcome->has_hessian = holds && d->is_fresh && !d->is_rough && d->batch->hessians;
-    if (d->outcome->has_hessian)
-        memcpy(d->batch->hessians + (int64_t)d->trial.problem * m * m, d->trial.hessian,
-               (size_t)m * m * sizeof(double));
-    finish(d, FR_OK);
-}
-
-/* The tolerance is on where a descent ends, one unseen step on. This is from how many tolerances
- * away that step is sure to end well inside, going by the last steps. */
-static double finishing_reach(const fr_descent *d, double contraction) {
-    if (d->batch->reference && d->outcome->iterations <= BRISK_STEPS) {
-        const double pace = fmax(contraction, d->is_fresh ? 0 : d->contraction_before);
-        return fmax(1, fmin(0.25 / pace, FARTHEST_FINISH));
-    }
-    if (d->solver->precision == FR_ROUGH_START && contraction < BRISK_CONTRACTION)
-        return fmin(0.25 / contraction, FARTHEST_LARGE_FINISH);
-    return 1;
-}
-
-/* `contraction` is the share of the decrement that the last step left, or 1 if that is unknown. */
-static void check_stop(fr_descent *d, double contraction, double value_before) {
-    const fr_solver *solver = d->solver;
-    const fr_outcome *outcome = d->outcome;
-    const double *reference = d->batch->reference;
-    const bool precise = !d->is_rough || (solver->precision == FR_ROUGH && d->may_be_rough);
-    const bool trusted = d->is_fresh || (!solver->verify && contraction < TRUSTED_CONTRACTION);
-    if (solver->method == FR_TRUNCATED_CG) {
-        if (d->searching && fabs(value_before - outcome->objective) <=
-                                solver->deviance_tol * fabs(outcome->objective))
-            finish(d, FR_OK);
-    }
-    const double tol = solver->tol * finishing_reach(d, contraction);
-    const bool at_rest = direction_is_rounding(d);
-    if (d->running && precise && trusted && (outcome->decrement < tol || at_rest)) {
-        const bool collapsed = curvature_left(d) < NO_CURVATURE;
-        if (collapsed && solver->verify)
-            finish(d, FR_SEPARATED);
-        else if (!reference || at_rest || (collapsed && outcome->decrement < 1e-3 * tol) ||
-                 fr_cholesky_norm(reference, d->objective->size, d->direction) < tol)
-            converge(d, contraction);
-    }
-    if (d->running && outcome->iterations >= solver->max_iter)
-        finish(d, FR_MAX_ITER);
 }
 
 /* Chooses the next trial's precision and whether it brings a Hessian, from the progress so far. */
@@ -190,7 +87,7 @@ static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) 
     fr_begin_line_search(&d->line, d->outcome->objective, -decrement * decrement,
                          fr_longest_step(d));
     d->searching = true;
-    place_trial(d, d->line.step);
+    fr_place_trial(d, d->line.step);
 }
 
 /* Whether the evaluated trial becomes the current point. If not, sets the next one or finishes. */
@@ -202,7 +99,7 @@ static bool accepts_trial(fr_descent *d) {
         if (trial->rough)
             look_again(d);
         else
-            finish(d, isnan(trial->value) ? FR_NOT_FINITE : FR_INFEASIBLE);
+            fr_finish(d, isnan(trial->value) ? FR_NOT_FINITE : FR_INFEASIBLE);
         return false;
     }
     const int m = d->objective->size;
@@ -232,10 +129,10 @@ static bool accepts_trial(fr_descent *d) {
     if (could_do_better && (verdict == FR_NO_STEP || d->line.trials >= 6))
         look_again(d);
     else if (verdict == FR_NO_STEP)
-        finish(d,
-               d->solver->verify && curvature_left(d) < NO_CURVATURE ? FR_SEPARATED : FR_STALLED);
+        fr_finish(d, d->solver->verify && fr_curvature_left(d) < NO_CURVATURE ? FR_SEPARATED
+                                                                              : FR_STALLED);
     else
-        place_trial(d, d->line.step);
+        fr_place_trial(d, d->line.step);
     return false;
 }
 
@@ -255,7 +152,7 @@ static fr_status advance(fr_descent *d) {
         if (d->is_rough)
             look_again(d);
         else
-            finish(d, FR_NOT_FINITE);
+            fr_finish(d, FR_NOT_FINITE);
         return FR_OK;
     }
     const double contraction = full_step ? fmin(d->outcome->decrement / decrement_before, 1) : 1;
@@ -265,7 +162,7 @@ static fr_status advance(fr_descent *d) {
     if (!d->objective->exact_hessian && d->searching && d->outcome->decrement < 1 &&
         contraction > SLOW_CONTRACTION)
         d->needs_pairs = true;
-    check_stop(d, contraction, value_before);
+    fr_check_stop(d, contraction, value_before);
     d->contraction_before = contraction;
     if (d->running)
         plan_trial(d, contraction, step_was_newton);

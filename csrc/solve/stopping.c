@@ -1,0 +1,98 @@
+/* When a descent is over, and with what outcome. */
+#include <math.h>
+#include <string.h>
+
+#include "solve/cholesky.h"
+#include "solve/descent.h"
+
+/* So may a large fit from this many, once a step has left this share of the decrement. */
+#define FARTHEST_LARGE_FINISH 300
+#define BRISK_CONTRACTION 0.03
+/* A Hessian serves for the covariance if the last step changes it by less than this. */
+#define HESSIAN_DRIFT 8e-7
+
+void fr_finish(fr_descent *d, fr_status status) {
+    d->outcome->status = status;
+    d->running = false;
+}
+
+double fr_curvature_left(const fr_descent *d) {
+    const int64_t m = d->objective->size;
+    double smallest = 1;
+    for (int64_t j = 0; d->batch->reference && j < m - (d->objective->bounds != NULL); j++)
+        smallest = fmin(smallest, d->metric.factor[j * m + j] / d->batch->reference[j * m + j]);
+    return smallest * smallest;
+}
+
+static bool direction_is_rounding(const fr_descent *d) {
+    for (int j = 0; j < d->objective->size; j++)
+        if (!(fabs(d->direction[j]) <= 1e-14 * (1 + fabs(d->theta[j]))))
+            return false;
+    return d->metric.damping == 0;
+}
+
+/* The last step is taken unseen: it is within the tolerance, and it only adds accuracy. */
+static void converge(fr_descent *d, double contraction) {
+    const int m = d->objective->size;
+    fr_place_trial(d, fmin(1, fr_longest_step(d)));
+    memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
+    d->outcome->objective -= d->outcome->decrement * d->outcome->decrement / 2;
+    /* The step moves the Hessian by its share of the last drift, or a dummy's by its own length. */
+    double drift = d->drift * contraction;
+    for (int j = 0; j < m; j++)
+        drift = fmax(drift, fabs(d->direction[j]));
+    const bool holds = d->outcome->decrement < d->solver->tol || drift < HESSIAN_DRIFT;
+    d->outcome->has_hessian = holds && d->is_fresh && !d->is_rough && d->batch->hessians;
+    if (d->outcome->has_hessian)
+        memcpy(d->batch->hessians + (int64_t)d->trial.problem * m * m, d->trial.hessian,
+               (size_t)m * m * sizeof(double));
+    fr_finish(d, FR_OK);
+}
+
+/* The tolerance is on where a descent ends, one unseen step on. This is from how many tolerances
+ * away that step is sure to end well inside, going by the last steps. */
+static double finishing_reach(const fr_descent *d, double contraction) {
+    if (d->batch->reference && d->outcome->iterations <= BRISK_STEPS) {
+        const double pace = fmax(contraction, d->is_fresh ? 0 : d->contraction_before);
+        return fmax(1, fmin(0.25 / pace, FARTHEST_FINISH));
+    }
+    if (d->solver->precision == FR_ROUGH_START && contraction < BRISK_CONTRACTION)
+        return fmin(0.25 / contraction, FARTHEST_LARGE_FINISH);
+    return 1;
+}
+
+/* A wild outlier's curvature can hide all the other rows. Its coefficient is then minute, and
+ * still growing, while each step changes the Hessian greatly. */
+static bool crawls_past_outlier(const fr_descent *d) {
+    for (int j = 0; j < d->objective->size && d->searching && d->is_fresh && d->drift > 0.5; j++)
+        if (fabs(d->theta[j]) < 1e-9 &&
+            d->direction[j] * d->theta[j] > 0.005 * d->theta[j] * d->theta[j])
+            return true;
+    return false;
+}
+
+void fr_check_stop(fr_descent *d, double contraction, double value_before) {
+    const fr_solver *solver = d->solver;
+    const fr_outcome *outcome = d->outcome;
+    const double *reference = d->batch->reference;
+    const bool precise = !d->is_rough || (solver->precision == FR_ROUGH && d->may_be_rough);
+    const bool trusted = d->is_fresh || (!solver->verify && contraction < TRUSTED_CONTRACTION);
+    if (solver->method == FR_TRUNCATED_CG) {
+        if (d->searching && fabs(value_before - outcome->objective) <=
+                                solver->deviance_tol * fabs(outcome->objective))
+            fr_finish(d, FR_OK);
+    }
+    const double tol = solver->tol * finishing_reach(d, contraction);
+    const bool at_rest = direction_is_rounding(d);
+    if (d->running && precise && trusted && !crawls_past_outlier(d) &&
+        (outcome->decrement < tol || at_rest)) {
+        const bool collapsed = fr_curvature_left(d) < NO_CURVATURE;
+        if (collapsed && solver->verify)
+            fr_finish(d, FR_SEPARATED);
+        else if (!reference || at_rest || (collapsed && outcome->decrement < 1e-3 * tol) ||
+                 fr_cholesky_norm(reference, d->objective->size, d->direction) < tol)
+            converge(d, contraction);
+    }
+    if (d->running && outcome->iterations >= solver->max_iter)
+        fr_finish(d, FR_MAX_ITER);
+}
