@@ -275,7 +275,8 @@ def _loglik(fit: Fit) -> float:
 
 
 def _is_tight(fit: Fit) -> bool:
-    return fit.status == "converged" and fit.solver.tol <= 1e-6
+    """Whether the objective was taken near enough to the estimate, beside so many rows' sum."""
+    return fit.problem.n_rows >= 100_000 and fit.status == "converged" and fit.solver.tol <= 1e-6
 
 
 def _prior_shift(fit: Fit) -> Array:

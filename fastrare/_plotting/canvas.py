@@ -39,7 +39,7 @@ def literal(name: Any) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def finish(ax: Axes, xlabel: Any, ylabel: Any, legend: str = "best", **layout: Any) -> Axes:
+def finish(ax: Axes, xlabel: Any, ylabel: Any, legend: Any = "best", **layout: Any) -> Axes:
     ax.set_xlabel(literal(xlabel), **PLAIN)
     ax.set_ylabel(literal(ylabel), **PLAIN)
     if ax.get_legend_handles_labels()[0]:

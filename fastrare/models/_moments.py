@@ -33,6 +33,6 @@ def column_moments(X: Any, weights: Array | None) -> tuple[Array, Array]:
         def scaled(rows: slice) -> Array:
             return (X[rows] - rough.centre) * rough.inverse_scale
 
-        mean = sum(shares[rows] @ scaled(rows) for rows in chunks)
-        variance = sum(shares[rows] @ (scaled(rows) - mean) ** 2 for rows in chunks)
+        mean = np.sum([shares[rows] @ scaled(rows) for rows in chunks], axis=0)
+        variance = np.sum([shares[rows] @ (scaled(rows) - mean) ** 2 for rows in chunks], axis=0)
     return rough.centre + mean / rough.inverse_scale, np.sqrt(variance) / rough.inverse_scale

@@ -111,7 +111,7 @@ def test_storage_threads_and_aliased_columns_change_nothing():
 @pytest.mark.parametrize("weight_type", ["frequency", "sampling"])
 def test_many_rows_give_walds_interval_whatever_the_weights(name, weight_type):
     X, y = simulate(10_000)
-    w = 50 * weights_and_offset(len(y))[0]
+    w = (50 if weight_type == "frequency" else 5) * weights_and_offset(len(y))[0]
     model = make(name, weight_type=weight_type).fit(X, y, w)
     wald, table = model.summary(), fr.profile(model, X, y, w)
     for side in ("lower", "upper"):
