@@ -123,8 +123,9 @@ def report_streaming(args, client, watch):
 
 def report_overhead(args, client, watch):
     rows, count = args.overhead_rows, args.replicates
-    parts = persisted(*lazy_rows(rows, args.columns, args.partition_rows))
-    X, y = dask.compute(*parts)
+    lazy = lazy_rows(rows, args.columns, args.partition_rows)
+    # Made again here: gathering them would join all the partitions on one worker.
+    parts, (X, y) = persisted(*lazy), dask.compute(*lazy, scheduler="threads")
     fits = [watch.best(lambda data=data: fit(*data), 3) for data in ((X, y), parts)]
     boots = [watch.best(lambda data=data: bootstrap(*data, count)) for data in ((X, y), parts)]
     del parts

@@ -4,7 +4,7 @@ import numpy as np
 import peak_memory
 import pytest
 from report import Cost
-from timing import best_time
+from timing import best_time, timed
 
 import fastrare as fr
 
@@ -36,10 +36,12 @@ def test_threads(million, sizes, record):
     if fr.build_info()["threads"] < 2:
         pytest.skip("needs two threads")
     options = {"n_replicates": sizes.replicates(256), "random_state": 0, "progress": False}
-    one, two = (
-        best_time(lambda n=n: fr.bootstrap(fr.BinaryGLM(), *million, n_threads=n, **options))
-        for n in (1, 2)
-    )
+
+    def seconds(n):
+        return timed(lambda: fr.bootstrap(fr.BinaryGLM(), *million, n_threads=n, **options))[0]
+
+    # In turns, and as often on both sides, so that a slow spell falls on neither alone.
+    one, two = np.min([(seconds(1), seconds(2)) for _ in range(3)], axis=0).tolist()
     record(Cost("`frw-logit` on one thread over two", one, two, "seconds", least=1.8))
 
 

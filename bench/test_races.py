@@ -26,16 +26,20 @@ def track(request, benchmark, results, sizes):
     return open_track
 
 
-def logit(track):
-    track.fit(fr.BinaryGLM(), Logit, rivals.DENSE_LOGIT)
+# L-BFGS is slower on the two large tables, and takes minutes to show it.
+NEWTON_LOGIT = [rival for rival in rivals.DENSE_LOGIT if rival is not rivals.LBFGS]
+
+
+def logit(track, libraries=rivals.DENSE_LOGIT):
+    track.fit(fr.BinaryGLM(), Logit, libraries)
 
 
 def tall(track, sizes):
-    logit(track(sizes.dense(2_000_000, 20, 0.005), "logit", 10, 25))
+    logit(track(sizes.dense(2_000_000, 20, 0.005), "logit", 10, 25), NEWTON_LOGIT)
 
 
 def wide(track, sizes):
-    logit(track(sizes.dense(200_000, 200, 0.02), "logit", 4, 8))
+    logit(track(sizes.dense(200_000, 200, 0.02), "logit", 4, 8), NEWTON_LOGIT)
 
 
 def sparse(track, sizes):

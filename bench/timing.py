@@ -52,7 +52,8 @@ def timed(call, *args):
 
 
 def rounds_for(seconds):
-    return max(1, min(int(ROUNDS_SECONDS / seconds), 5 if seconds > 0.01 else 50))
+    # A second round, where it is affordable, keeps one slow spell from deciding a ratio.
+    return max(1 + (seconds < 4), min(int(ROUNDS_SECONDS / seconds), 5 if seconds > 0.01 else 50))
 
 
 def best_time(call, first=None):

@@ -186,6 +186,7 @@ struct fr_query {
     const double *anchor;    /* FLAC: the k coefficients at which its leverages are taken */
     double adjust[2];
     int64_t probe;
+    int leading; /* if above 0, only so many of the matrix's first rows and columns are wanted */
     const double *curvature;           /* FR_PRODUCT: FR_ROW_CURVATURE kept from another pass */
     double *per_row[FR_N_ROW_OUTPUTS]; /* each NULL, or room for one value a row */
     double *sums; /* out: the log-likelihood (NaN if X is not finite), the vector, the matrix */

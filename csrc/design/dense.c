@@ -114,8 +114,8 @@ static int band_height(int first, int k) {
     return first == 0 && k % GROUP ? k % GROUP : GROUP;
 }
 
-static void gram(tile *t, const strip *factor, double *matrix, int64_t stride) {
-    const int k = t->design->n_coefs, vectors = t->vectors;
+static void gram(tile *t, const strip *factor, int k, double *matrix, int64_t stride) {
+    const int vectors = t->vectors;
     for (int j = 0; j < k; j += band_height(j, k)) {
         const int height = band_height(j, k);
         const strip *weighted[GROUP];

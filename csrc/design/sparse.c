@@ -84,7 +84,8 @@ static void accumulate(tile *t, const strip *const *factors, double *const *sums
     }
 }
 
-static void gram(tile *t, const strip *factor, double *matrix, int64_t stride) {
+static void gram(tile *t, const strip *factor, int k, double *matrix, int64_t stride) {
+    (void)k;
     const int shift = t->design->intercept;
     if (shift)
         matrix[0] += sum_strip(factor, t->vectors);

@@ -56,8 +56,8 @@ typedef struct {
     void (*dot)(tile *t, const real *const *coefs, strip *out, int count);
     /* sums[q] += sum of factors[q] z */
     void (*accumulate)(tile *t, const strip *const *factors, double *const *sums, int count);
-    /* the lower triangle of matrix += sum of factor z z' */
-    void (*gram)(tile *t, const strip *factor, double *matrix, int64_t stride);
+    /* the lower triangle of matrix += sum of factor z z', in its first k rows at least */
+    void (*gram)(tile *t, const strip *factor, int k, double *matrix, int64_t stride);
     /* diagonal += sum of factor z^2, and column += sum of factor z */
     void (*sketch)(tile *t, const strip *factor, double *diagonal, double *column);
     /* out = z' lower z */

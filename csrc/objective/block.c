@@ -109,7 +109,8 @@ static void add_matrix(const fr_task *task, const fr_query *query, workspace *w,
         }
         return;
     }
-    w->design->gram(&w->tile, &factors->main, matrix, m);
+    w->design->gram(&w->tile, &factors->main,
+                    query->leading > 0 && query->leading < k ? query->leading : (int)k, matrix, m);
     if (has_extra) {
         const strip *cross = &factors->cross;
         double *last_row = matrix + k * m;

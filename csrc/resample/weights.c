@@ -81,7 +81,15 @@ void KERNEL(weigh)(const fr_rows *rows, const tile *t, const tile_data *data, co
     } else if (fr_draws_in_vectors(rows)) {
         draw_uniforms(data, vectors, fr_replicate_key(rows->resampling.seed, draw->replicate),
                       &weights->count);
-        for (int v = 0; v < vectors; v++) {
+        const bool plain = !rows->frequency && !rows->weight && t->count == TILE_ROWS &&
+                           scale == 1 && class_weight[0] == 1 && class_weight[1] == 1;
+        for (int v = 0; v < vectors && plain; v++) { /* the same values, in fewer operations */
+            const vreal count = -vlog(weights->count.v[v]), event = count * data->y.v[v];
+            weights->count.v[v] = count;
+            weights->outcome[0].v[v] = count - event;
+            weights->outcome[1].v[v] = event;
+        }
+        for (int v = 0; v < vectors && !plain; v++) {
             const vreal count = vlog(weights->count.v[v]) * (data->frequency.v[v] * -scale);
             const vreal weight = count * data->weight.v[v], event = weight * data->y.v[v];
             weights->count.v[v] = count;

@@ -7,7 +7,7 @@
 
 /* So may a large fit from this many, once a step has left this share of the decrement. */
 #define FARTHEST_LARGE_FINISH 300
-#define BRISK_CONTRACTION 0.03
+#define BRISK_CONTRACTION 0.08
 /* A Hessian serves for the covariance if the last step changes it by less than this. */
 #define HESSIAN_DRIFT 8e-7
 

@@ -111,6 +111,7 @@ cdef class Call:
         out.direction = self.doubles(query.direction, m)
         out.anchor = self.doubles(query.anchor, k)
         out.adjust[0], out.adjust[1] = query.adjust
+        out.leading = query.leading
         out.probe, out.shared, out.skips_logs = query.probe, query.shared, query.skips_logs
 
     cdef fill_estimator(self, fr_estimator *out, estimator):
@@ -170,6 +171,7 @@ cdef query_twin(const fr_query *query, const fr_rows *rows, int64_t m):
         anchor=copy_of(query.anchor, k),
         adjust=(query.adjust[0], query.adjust[1]),
         probe=query.probe,
+        leading=query.leading,
         shared=query.shared,
         skips_logs=query.skips_logs,
     )

@@ -82,6 +82,7 @@ cdef extern from "fastrare.h" nogil:
         const double *anchor
         double adjust[2]
         int64_t probe
+        int leading
         double **per_row
         double *sums
 

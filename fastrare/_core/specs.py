@@ -100,6 +100,7 @@ class Query:
     anchor: Array | None = None
     adjust: tuple[float, float] = (0.0, 0.0)
     probe: int = 0
+    leading: int = 0
     shared: bool = False
     skips_logs: bool = False
 

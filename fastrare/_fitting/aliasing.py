@@ -9,6 +9,7 @@ import numpy as np
 from .._core.specs import Array, Estimator, Link, Query
 from .algebra import pivots
 from .limits import MATRIX_COLUMNS
+from .options import has_dear_hessians
 from .problem import Problem
 
 # A column is aliased when the earlier ones leave less than this share of its sum of squares.
@@ -50,9 +51,9 @@ def find_aliased(problem: Problem, sample: Problem | None = None) -> Array:
         squares, sums = _gram(problem, "sketch")
         spread = squares - first * sums**2 / squares[0] if first else squares
         return problem.scaling.kept[spread[first:] <= _ALIASED_SHARE * squares[first:]]
-    if sample is not None and problem.n_coefs > 32:  # where single precision saves time
+    if has_dear_hessians(problem):
         query = Query(np.zeros(problem.n_coefs), matrix="gram")
-        gram = sample.sums(Link(), [query], rough=True)[0].matrix
+        gram = (sample or problem).sums(Link(), [query], rough=True)[0].matrix
         if np.isfinite(gram).all() and free_shares(gram).min() > _ROUGHLY_FREE_SHARE:
             return np.empty(0, int)
     if sample is not None and free_shares(_gram(sample)).min() > _CLEARLY_FREE_SHARE:

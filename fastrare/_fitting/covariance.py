@@ -56,13 +56,14 @@ def inverse_information(
     return inverse
 
 
+def may_be_rough(problem: Problem) -> bool:
+    large = problem.n_rows >= _ROUGH_ROWS and problem.n_coefs >= _ROUGH_COLUMNS
+    return large and not problem.is_sparse
+
+
 def _accurate_sums(problem: Problem, link: Link, queries: Sequence[Query]) -> list[Sums]:
     """In single precision where that is good enough, as the matrices themselves tell."""
-    if (
-        problem.n_rows >= _ROUGH_ROWS
-        and problem.n_coefs >= _ROUGH_COLUMNS
-        and not problem.is_sparse
-    ):
+    if may_be_rough(problem):
         found = problem.sums(link, queries, rough=True)
         inflations = [(s.matrix.diagonal() * invert(s.matrix).diagonal()).max() for s in found]
         smallest = min(s.matrix.diagonal().min() for s in found)

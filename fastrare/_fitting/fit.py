@@ -11,7 +11,7 @@ from . import covariance
 from .algebra import invert
 from .aliasing import find_aliased
 from .limits import MATRIX_COLUMNS
-from .options import Recipe, choose_cov_type, choose_solver
+from .options import Recipe, choose_cov_type, choose_solver, has_dear_hessians
 from .problem import Problem
 from .ridge_path import tune_ridge, with_ridge
 from .separation import Separation
@@ -161,9 +161,9 @@ def _optimise(
     grid: tuple[float, ...] | None,
     solver: Solver,
 ) -> ShapeSearch:
-    if sample is not None and solver.method == "cholesky":
-        # Where a Hessian is dear, the covariance is cheaper in a single-precision pass of its own.
-        solver = replace(solver, precision="rough-start", final_hessian=solver.reuse_below == 0)
+    if solver.method == "cholesky" and (sample is not None or has_dear_hessians(problem)):
+        own_pass = covariance.may_be_rough(problem)
+        solver = replace(solver, precision="rough-start", final_hessian=not own_pass)
     if grid is not None:
         return fit_on_grid(problem, estimator, solver, grid)
     if estimator.link.extra == "shape":

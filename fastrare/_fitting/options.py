@@ -74,6 +74,12 @@ def reuse_threshold(k: int) -> float:
     return 0.0 if k <= _CHEAP_HESSIAN_COLUMNS else min(0.3, k / 800)
 
 
+def has_dear_hessians(problem: Problem) -> bool:
+    """Whether they take most of a long fit's time, so that single precision halves it."""
+    k = problem.n_coefs
+    return not problem.is_sparse and k > _CHEAP_HESSIAN_COLUMNS and problem.n_rows > 20 * k
+
+
 def choose_solver(problem: Problem, recipe: Recipe) -> Solver:
     k, asked = problem.n_coefs, recipe.solver
     if recipe.estimator.firth:  # its penalty needs the factor anyway

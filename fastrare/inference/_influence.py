@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.specs import Array
+from .._core.specs import Array, Query
 from .._fitting.fit import Fit
 from ._intervals import Influence
 
 # The third moments take k³ numbers, so beyond this only the parameters' own are kept.
 _TENSOR_COLUMNS = 40
 # Above this many products the moments are summed in single precision, which leaves an
-# acceleration good to about six digits.
+# acceleration good to about four digits.
 _EXACT_WORK = 2e9
 
 
@@ -21,32 +21,43 @@ def influence_of(fit: Fit, rough: bool) -> Influence | None:
     """A unit's influence is the inverse information times its score."""
     if fit.bread is None:
         return None
-    problem, link = fit.problem, fit.estimator.link
+    problem = fit.problem
     query = problem.query(fit.estimator, fit.optimum, shared=True)
     to_user = np.nan_to_num(problem.scaling.to_user(fit.bread, fit.has_shape)).T
     size = len(to_user)
     with np.errstate(all="ignore"):  # an aliased or separated column has no acceleration
         if size > _TENSOR_COLUMNS or problem.clusters is not None:
             return _from_unit_scores(fit, to_user)
-        queries = [replace(query, matrix="score_squares")] + [
-            replace(query, matrix="score_cubes", direction=direction)
-            for direction in _normalised(to_user)
-        ]
-        rough = rough and problem.n_rows * size**3 > _EXACT_WORK
-        sums = np.array([s.matrix for s in problem.sums(link, queries, rough)])
-        moments = to_user @ sums @ to_user.T
-        third = moments[1:] * _lengths(to_user)[:, None, None]
-        cubes = np.einsum("jjj->j", third)
-        return Influence(cubes / (6 * moments[0].diagonal() ** 1.5), moments[0], third)
+        if rough and problem.n_rows * size**3 > _EXACT_WORK:
+            second, third = _moments_by_symmetry(fit, query, to_user)
+        else:
+            second, third = _moments_by_direction(fit, query, to_user)
+        return Influence(np.einsum("jjj->j", third) / (6 * second.diagonal() ** 1.5), second, third)
 
 
-def _lengths(directions: Array) -> Array:
-    return np.abs(directions).max(axis=1)
+def _moments_by_direction(fit: Fit, query: Query, to_user: Array) -> tuple[Array, Array]:
+    """Each influence value is formed before it is summed, which keeps digits under collinearity."""
+    queries = [replace(query, matrix="score_squares")]
+    queries += [replace(query, matrix="score_cubes", direction=row) for row in to_user]
+    sums = np.array([s.matrix for s in fit.problem.sums(fit.estimator.link, queries)])
+    moments = to_user @ sums @ to_user.T
+    return moments[0], moments[1:]
 
 
-def _normalised(directions: Array) -> Array:
-    """Within single precision's range, whatever the user's units."""
-    return np.nan_to_num(directions / _lengths(directions)[:, None])
+def _moments_by_symmetry(fit: Fit, query: Query, to_user: Array) -> tuple[Array, Array]:
+    """Sums each product of three scores once, in single precision, for well-conditioned columns."""
+    m = len(query.theta)
+    queries = [replace(query, matrix="score_squares")]
+    queries += [
+        replace(query, matrix="score_cubes", direction=axis, leading=j + 1)
+        for j, axis in enumerate(np.eye(m))
+    ]
+    sums = np.array([s.matrix for s in fit.problem.sums(fit.estimator.link, queries, rough=True)])
+    low, middle, high = np.sort(np.indices((m, m, m)), axis=0)
+    third = sums[1:][high, middle, low]
+    for _ in range(3):
+        third = np.einsum("abc,ia->bci", third, to_user)
+    return to_user @ sums[0] @ to_user.T, third
 
 
 def _from_unit_scores(fit: Fit, to_user: Array) -> Influence | None:

@@ -172,8 +172,10 @@ def single_precision_serves(fit: Fit, tol: float) -> bool:
     """Whether rounding X and the coefficients to 24 bits stays far below the tolerance."""
     if fit.bread is None or fit.separation is not None or fit.solver.method != "cholesky":
         return False
-    k = fit.problem.n_coefs
-    bread = fit.bread[:k, :k] * fit.problem.typical_weight(fit.estimator)
+    k, weight = fit.problem.n_coefs, fit.problem.typical_weight(fit.estimator)
+    if not 1e-6 < weight < 1e6:  # its cube must stay within range
+        return False
+    bread = fit.bread[:k, :k] * weight
     curvature = invert(bread).diagonal()
     inflation = (curvature * bread.diagonal()).max()
     reach = np.sqrt(curvature @ fit.optimum[:k] ** 2 + 4 * curvature[0] + inflation * k)
