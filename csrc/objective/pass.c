@@ -74,13 +74,15 @@ static fr_status sum_blocks(const fr_kernels *kernels, const fr_task *task) {
             OMP(for schedule(dynamic))
             for (int64_t slot = 0; slot < count; slot++) {
                 const int64_t start = (first + slot) * size;
+                if (out_of_memory || fr_should_stop(task->control))
+                    continue;
                 memset(slots + slot * stride, 0, (size_t)bytes);
-                if (!out_of_memory && !fr_should_stop(task->control))
-                    sum_block_flushing(kernels, task, workspace, start,
-                                       start + size < n ? start + size : n, slots + slot * stride);
+                sum_block_flushing(kernels, task, workspace, start,
+                                   start + size < n ? start + size : n, slots + slot * stride);
             }
             OMP(single)
-            for (int64_t slot = 0; slot < count; slot++)
+            for (int64_t slot = 0; slot < count && !out_of_memory && !task->control->stopped;
+                 slot++)
                 add_block(task, slots + slot * stride);
         }
         free(workspace);
