@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fastrare._fitting.separation_culprits import joint_columns, lone_columns
-from fastrare._fitting.separation_search import first_guess, separated_rows
-from fastrare._fitting.separation_table import Table, noise
+from .separation_culprits import joint_columns, lone_columns
+from .separation_search import first_guess, separated_rows
+from .separation_table import Table, noise
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastrare._fitting.separation_program import lightest_direction, scan
-from fastrare._fitting.separation_search import first_guess, separated_rows
-from fastrare._fitting.separation_table import ROUNDING, Table, spread
+from .separation_program import lightest_direction, scan
+from .separation_search import first_guess, separated_rows
+from .separation_table import ROUNDING, Table, spread
 
 _LARGEST_TRIAL = 5
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
-from fastrare._fitting.separation_table import ROUNDING, Table, noise, spread
+from .separation_table import ROUNDING, Table, noise, spread
 
 # Looser than the programs' tolerance on purpose: a row that adds less than this to the rank is
 # not lost, but is magnified and judged again in the smaller space.

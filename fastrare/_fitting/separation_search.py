@@ -7,8 +7,8 @@ to try on the whole table, whose failures join the next program.
 
 import numpy as np
 
-from fastrare._fitting.separation_program import WILD, restrict, scan, split_rows
-from fastrare._fitting.separation_table import Table, spread
+from .separation_program import WILD, restrict, scan, split_rows
+from .separation_table import Table, spread
 
 _FIRST_TRIAL = 10_000
 

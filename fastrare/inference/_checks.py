@@ -4,8 +4,8 @@ import math
 import numbers
 from typing import Any
 
-from fastrare import _warnings
-from fastrare.inference._intervals import METHODS
+from .. import _warnings
+from ._intervals import METHODS
 
 
 def check_probability(name: str, value: Any, example: float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from fastrare.inference._intervals import Influence, bounds
+from ._intervals import Influence, bounds
 
 _CHUNK_CELLS = 1 << 20
 _STEP_IN_ERRORS = 1e-4

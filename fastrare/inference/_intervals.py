@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fastrare._pickling import plain_data
+from .._pickling import plain_data
 
 METHODS = ("percentile", "basic", "bc", "bca", "normal", "studentized")
 # The third moments take k³ numbers.

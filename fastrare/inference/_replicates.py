@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fastrare.inference._intervals import mean_and_deviation
+from ._intervals import mean_and_deviation
 
 
 class Replicates:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastrare._pickling import VersionedPickle
-from fastrare._warnings import listed
-from fastrare.inference import _checks as checks
-from fastrare.inference._derived import Stencil, apply, as_outputs, probability_bounds
-from fastrare.inference._intervals import Influence, bounds, quantiles, tails
-from fastrare.inference._replicates import Replicates, ratio
-from fastrare.inference._stepdown import adjusted_p_values
+from .._pickling import VersionedPickle
+from .._warnings import listed
+from . import _checks as checks
+from ._derived import Stencil, apply, as_outputs, probability_bounds
+from ._intervals import Influence, bounds, quantiles, tails
+from ._replicates import Replicates, ratio
+from ._stepdown import adjusted_p_values
 
 
 class BootstrapResult(VersionedPickle):
