@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._warnings import warn
 from .arrays import count_non_finite
-from .messages import listing
+from .messages import quoted
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _TEMPORAL = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
@@ -122,15 +122,15 @@ def check_text_levels(levels: list[Any], name: str, n_rows: int | None) -> None:
     numbers = [cell for cell in cells if _NUMBER.fullmatch(cell.strip())]
     if 2 * len(numbers) > len(cells):
         others = [str(v) for v in levels if not _NUMBER.fullmatch(str(v).strip())]
-        beside = f", beside {listing(others, 3)}" if others else ""
+        beside = f", beside {quoted(others, 3)}" if others else ""
         raise ValueError(
-            f"Column {name!r} holds numbers stored as text, such as {listing(numbers[:3])}"
+            f"Column {name!r} holds numbers stored as text, such as {quoted(numbers[:3])}"
             f"{beside}. Convert it with pandas.to_numeric, or read the file with the right "
             f"decimal=, thousands= and na_values=. {declare}"
         )
     if len({type(level) for level in levels}) > 1:
         raise ValueError(
-            f"Column {name!r} mixes text with other values: {listing(levels)}. Convert it to one "
+            f"Column {name!r} mixes text with other values: {quoted(levels)}. Convert it to one "
             f"type. {declare}"
         )
     if n_rows and len(levels) > max(_IDENTIFIER_MIN_LEVELS, _IDENTIFIER_SHARE * n_rows):
@@ -144,7 +144,7 @@ def check_text_levels(levels: list[Any], name: str, n_rows: int | None) -> None:
     if padded:
         warn(
             f"Column {name!r} has levels that differ from others only by spaces: "
-            f"{listing(padded)}. They are coded apart; tidy the text to merge them."
+            f"{quoted(padded)}. They are coded apart; tidy the text to merge them."
         )
 
 

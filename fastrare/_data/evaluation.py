@@ -7,7 +7,7 @@ import numpy as np
 
 from .columns import Labels, count_faults, is_blank, read_categories, read_column
 from .formula import Evaluated, evaluate
-from .messages import listing, raise_for_counts
+from .messages import quoted, raise_for_counts
 from .table import Table
 from .terms import Factor
 
@@ -66,7 +66,7 @@ class Evaluator:
                 return values.codes
             raise ValueError(
                 f"Column {factor.name!r} held numbers in training, but now holds labels or text "
-                f"such as {listing(values.levels[:3])}. Convert it with pandas.to_numeric."
+                f"such as {quoted(values.levels[:3])}. Convert it with pandas.to_numeric."
             )
         if not isinstance(values, Labels):
             found, codes = np.unique(values, return_inverse=True)
@@ -77,7 +77,7 @@ class Evaluator:
         if unseen := [level for level in values.levels if level not in positions]:
             raise ValueError(
                 f"Column {factor.name!r} has levels that the model does not know: "
-                f"{listing(unseen)}. Its levels are {listing(factor.levels, 10)}. Drop those rows "
+                f"{quoted(unseen)}. Its levels are {quoted(factor.levels, 10)}. Drop those rows "
                 "or map them to a known level."
             )
         return np.array([positions[level] for level in values.levels], dtype=np.intp)[values.codes]

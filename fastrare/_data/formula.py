@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Labels, count_faults, plain_label, read_categories, read_column
-from .messages import listing, suggestion
+from .messages import quoted, suggestion
 from .table import Table
 from .terms import Factor, Part, dummies
 
@@ -151,7 +151,7 @@ def evaluate(factor: Factor, table: Table, state: dict[str, Any]) -> Evaluated:
     if missing or infinite:
         raise ValueError(
             f"{name!r} in the formula gives {missing:,} missing values (NaN) and {infinite:,} at "
-            f"infinity. Change the transform, or drop the rows of {listing(factor.sources)} that "
+            f"infinity. Change the transform, or drop the rows of {quoted(factor.sources)} that "
             "lie outside its domain."
         )
     return evaluated
@@ -202,7 +202,7 @@ def contrast_part(factor: Factor, contrasts: Any, reduced: bool) -> Part:
         if isinstance(contrasts, TreatmentContrasts):
             base = contrasts.get_drop_field(levels, reduced_rank=False)
             if plain_label(base) not in levels:
-                raise ValueError(f"{base!r} is not among the levels {listing(levels, 10)}")
+                raise ValueError(f"{base!r} is not among the levels {quoted(levels, 10)}")
             return dummies(factor, levels.index(plain_label(base)) if reduced else None)
         matrix = np.array(contrasts.get_coding_matrix(levels, reduced_rank=reduced), dtype=float)
         fields = contrasts.get_coding_column_names(levels, reduced_rank=reduced)

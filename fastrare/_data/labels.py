@@ -9,7 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 from .._warnings import warn
 from .arrays import count_non_finite
 from .columns import is_blank
-from .messages import listing
+from .messages import quoted
 from .vectors import as_vector
 
 
@@ -32,7 +32,7 @@ def read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     if values.dtype.kind == "f" and (fractions := found[found != np.floor(found)]).size:
         raise ValueError(
             f"Unknown label type: continuous. y has fractional values such as "
-            f"{listing(fractions[:3].tolist())}, but must have two labels. For proportions, give "
+            f"{quoted(fractions[:3].tolist())}, but must have two labels. For proportions, give "
             "each group an event row and a non-event row, with the counts as sample_weight."
         )
     _require_two(found)
@@ -98,5 +98,5 @@ def _require_two(classes: np.ndarray) -> None:
     if len(classes) > 2:
         raise ValueError(
             f"Only binary classification is supported. y is multiclass, with {len(classes):,} "
-            f"labels: {listing(classes.tolist())}. Recode it as event or not, such as y == label."
+            f"labels: {quoted(classes.tolist())}. Recode it as event or not, such as y == label."
         )

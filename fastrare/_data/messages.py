@@ -1,21 +1,21 @@
 """Wording shared by the input checks."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._warnings import listed
 
-def listing(items: Iterable[Any], limit: int = 5, *, quote: bool = True) -> str:
-    """The first few items, and how many more there are."""
-    items = list(items)
-    text = ", ".join(repr(item) if quote else item for item in items[:limit])
-    return text + (f" and {len(items) - limit:,} more" if len(items) > limit else "")
+
+def quoted(values: Sequence[Any], most: int = 5) -> str:
+    """As reprs, which tell 1 from '1' and show stray spaces."""
+    return listed(values, most, repr)
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:
     """A sentence on what the user may have meant by `name`."""
     close = difflib.get_close_matches(name, known[:5000], n=1)
-    return f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(known, 10)}."
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from {quoted(known, 10)}."
 
 
 def raise_for_counts(counts: Mapping[str, tuple[int, int]]) -> None:
@@ -25,7 +25,7 @@ def raise_for_counts(counts: Mapping[str, tuple[int, int]]) -> None:
         cells = [f"{name!r} ({n[position]:,})" for name, n in counts.items() if n[position]]
         if cells:
             noun = "column" if len(cells) == 1 else "columns"
-            faults.append(f"{fault} in {noun} {listing(cells, 10, quote=False)}")
+            faults.append(f"{fault} in {noun} {listed(cells)}")
     if faults:
         raise ValueError(
             f"X contains {', and '.join(faults)}. No row is dropped for you: remove those rows "

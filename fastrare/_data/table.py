@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from .arrays import refuse_partitions
-from .messages import listing, suggestion
+from .messages import quoted, suggestion
 
 
 def is_table(X: Any) -> bool:
@@ -47,9 +47,9 @@ class Table:
             hint = suggestion(absent[0], spare) if spare else "Add it to X."
             if len(self.names) == 1 and set(self.names[0]) & set(";\t|"):
                 hint = f"Its only column is {self.names[0]!r}; read the file with the right sep=."
-            raise ValueError(f"X has no column {listing(absent, 10)}, needed {purpose}. {hint}")
+            raise ValueError(f"X has no column {quoted(absent, 10)}, needed {purpose}. {hint}")
         if repeated := [name for name in names if name in self._repeated]:
-            raise ValueError(f"X has more than one column named {listing(repeated)}. Rename them.")
+            raise ValueError(f"X has more than one column named {quoted(repeated)}. Rename them.")
 
     def column(self, name: str) -> pd.Series:
         position = self._positions[name]
