@@ -4,15 +4,9 @@ import math
 import numbers
 from typing import Any
 
+from .. import _arguments as check
 from .. import _warnings
 from ._intervals import METHODS
-
-
-def check_probability(name: str, value: Any, example: float) -> None:
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
-        raise ValueError(
-            f"{name} must be a number strictly between 0 and 1, such as {example}; got {value!r}."
-        )
 
 
 def check_integer(name: str, value: Any, low: int, high: int, meaning: str) -> int:
@@ -25,9 +19,7 @@ def check_integer(name: str, value: Any, low: int, high: int, meaning: str) -> i
 
 
 def choose_method(method: Any, scheme: str) -> str:
-    if not isinstance(method, str) or method not in ("auto", *METHODS):
-        raise ValueError(f"method must be one of {('auto', *METHODS)}; got {method!r}.")
-    if method != "auto":
+    if check.choice("method", method, ("auto", *METHODS)) != "auto":
         return method
     return "percentile" if scheme == "jeffreys" else "bc"
 

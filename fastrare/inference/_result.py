@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import _arguments as check
 from .._pickling import VersionedPickle
 from .._warnings import listed
-from . import _checks as checks
+from ._checks import check_integer, choose_method, warn, warn_if_too_few, warn_one_sided
 from ._derived import Stencil, apply, as_outputs, probability_bounds
 from ._intervals import Influence, bounds, quantiles, tails
 from ._replicates import Replicates, ratio
@@ -174,7 +175,7 @@ class BootstrapResult(VersionedPickle):
                 method, level, sample.estimate, sample.values, sample.converged, a
             )
             if one_sided.any():
-                checks.warn_one_sided(listed(sample.index[sample.live][one_sided]))
+                warn_one_sided(listed(sample.index[sample.live][one_sided]))
         return pd.DataFrame({"lower": sample.series(limits[0]), "upper": sample.series(limits[1])})
 
     def p_values(self) -> pd.Series:
@@ -216,17 +217,16 @@ class BootstrapResult(VersionedPickle):
             For each slope: ``statistic``, an absolute value; ``p_adjusted``, which never falls
             as the statistic does; and ``selected``, which is ``p_adjusted <= alpha``.
         """
-        checks.check_probability("alpha", alpha, 0.05)
-        if not isinstance(studentize, bool | np.bool_):
-            raise TypeError(f"studentize must be True or False; got {studentize!r}.")
+        check.share("alpha", alpha)
+        check.flag("studentize", studentize)
         sample = self._sample()
         slopes = sample.index.isin(self._slopes)
         tested = slopes[sample.live]
-        k = checks.check_integer("k", k, 1, max(tested.sum(), 1), "the number of slopes tested")
-        checks.warn_if_too_few(len(sample), alpha, f"alpha={alpha}")
+        k = check_integer("k", k, 1, max(tested.sum(), 1), "the number of slopes tested")
+        warn_if_too_few(len(sample), alpha, f"alpha={alpha}")
         scale = sample.deviation if studentize else np.ones(len(tested))
         if (unscaled := tested & ~np.isfinite(scale)).any():
-            checks.warn(
+            warn(
                 f"{listed(sample.index[sample.live][unscaled])} cannot be tested, since the "
                 "converged replicates give no standard error. See status, or pass studentize=False."
             )
@@ -270,7 +270,7 @@ class BootstrapResult(VersionedPickle):
         status = self.status.copy()
         if lost.any():
             status = status.astype(str).mask(lost, "failed")
-            checks.warn(
+            warn(
                 f"func returned NaN for {lost.sum()} of {self.n_replicates} replicates, which are "
                 "marked 'failed' and left out. Define it wherever the parameters can fall."
             )
@@ -332,7 +332,7 @@ class BootstrapResult(VersionedPickle):
             bca=bca,
         )
         if n_one_sided:
-            checks.warn_one_sided(f"{n_one_sided} of the {len(table)} rows")
+            warn_one_sided(f"{n_one_sided} of the {len(table)} rows")
         index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
         return pd.DataFrame(table, index=index, columns=["estimate", "lower", "upper"])
 
@@ -367,7 +367,7 @@ class BootstrapResult(VersionedPickle):
         table.attrs = {
             "scheme": self.scheme,
             "level": level,
-            "method": checks.choose_method(method, self.scheme),
+            "method": choose_method(method, self.scheme),
             "n_replicates": self.n_replicates,
             "n_failed": n_failed,
             "status": self._counts(),
@@ -392,15 +392,15 @@ class BootstrapResult(VersionedPickle):
         return {str(name): int(n) for name, n in self.status.value_counts().items() if n}
 
     def _replicate_number(self, b: int) -> int:
-        return checks.check_integer("b", b, 0, self.n_replicates - 1, "a row of replicates")
+        return check_integer("b", b, 0, self.n_replicates - 1, "a row of replicates")
 
     def _interval_method(self, level: float, method: str, sample: Replicates) -> str:
-        checks.check_probability("level", level, 0.95)
-        method = checks.choose_method(method, self.scheme)
+        check.share("level", level)
+        method = choose_method(method, self.scheme)
         if method == "normal":
-            checks.warn_if_too_few(sample.sound.sum(), 1 / 3, "a standard error")
+            warn_if_too_few(sample.sound.sum(), 1 / 3, "a standard error")
         else:
-            checks.warn_if_too_few(len(sample), (1 - level) / 2, f"level={level}")
+            warn_if_too_few(len(sample), (1 - level) / 2, f"level={level}")
         return method
 
     def _bca_influence(self, moments: bool = False) -> Influence:
