@@ -4,7 +4,7 @@ import numpy as np
 
 from .separation_program import lightest_direction, scan
 from .separation_search import first_guess, separated_rows
-from .separation_table import ROUNDING, Table, spread
+from .separation_table import ROUNDING, Table, some_of
 
 _LARGEST_TRIAL = 5
 
@@ -47,7 +47,7 @@ def joint_columns(
     if len(table.columns) <= 1:
         return table.columns
     slopes = basis[table.intercept :]
-    working = spread(target, 100 + 2 * basis.shape[1])
+    working = some_of(target, 100 + 2 * basis.shape[1])
     while True:
         direction = lightest_direction(table.project(working, basis), slopes)
         if direction is None:

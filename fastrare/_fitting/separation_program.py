@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
-from .separation_table import ROUNDING, Table, noise, spread
+from .separation_table import ROUNDING, Table, noise, some_of
 
 # Looser than the programs' tolerance on purpose: a row that adds less than this to the rank is
 # not lost, but is magnified and judged again in the smaller space.
@@ -105,7 +105,7 @@ def scan(
 
     distinct = np.sort(np.unique(fingerprint.round(12) + 4 * wild, return_index=True)[1])
     pool = distinct if wild.all() else distinct[wild[distinct] == 0]
-    # The worst rows pin the direction down; random ones keep them from being all of one kind.
+    # The worst rows pin the direction down; scattered ones keep them from being all of one kind.
     count = 50 + basis.shape[1]
-    chosen = np.union1d(pool[np.argsort(margin[pool])[:count]], spread(pool, count))
+    chosen = np.union1d(pool[np.argsort(margin[pool])[:count]], some_of(pool, count))
     return rows[fixed], rows[missed][distinct], rows[missed][chosen]

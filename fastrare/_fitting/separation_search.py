@@ -8,7 +8,7 @@ to try on the whole table, whose failures join the next program.
 import numpy as np
 
 from .separation_program import WILD, restrict, scan, split_rows
-from .separation_table import Table, spread
+from .separation_table import Table, some_of
 
 _FIRST_TRIAL = 10_000
 
@@ -55,7 +55,7 @@ def _without(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 def _of_each_class(table: Table, rows: np.ndarray, count: int) -> np.ndarray:
     event = table.sign[rows] > 0
-    return np.union1d(spread(rows[event], count), spread(rows[~event], count))
+    return np.union1d(some_of(rows[event], count), some_of(rows[~event], count))
 
 
 def _settle(

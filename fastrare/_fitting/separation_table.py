@@ -7,17 +7,17 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from .scaling import spread_evenly
+
 # A sum this small beside its terms is rounding error.
 ROUNDING = 1e-10
 _CHUNK_CELLS = 1 << 16
 _SAMPLE_ROWS = 1000
 
 
-def spread(rows: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` of the rows, drawn the same way on every call."""
-    if len(rows) <= count:
-        return rows
-    return rows[np.sort(np.random.default_rng(0).choice(len(rows), count, replace=False))]
+def some_of(rows: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of the rows, the same ones on every call."""
+    return rows if len(rows) <= count else rows[spread_evenly(len(rows), count)]
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Table:
         """Choose units from medians, which outliers cannot move."""
         p = len(columns)
         raw = cls(X, np.where(y, 1, -1).astype(np.int8), False, columns, np.zeros(p), np.ones(p))
-        sample = raw.read(spread(rows, _SAMPLE_ROWS))
+        sample = raw.read(some_of(rows, _SAMPLE_ROWS))
         centre = np.quantile(sample, 0.5, axis=0, method="lower") if intercept else raw.centre
         distance = np.sort(np.abs(sample - centre), axis=0)
         count = np.count_nonzero(distance, axis=0)
