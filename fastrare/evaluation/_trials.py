@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.specs import Array
 from .._warnings import BootstrapWarning, listed, warn
+from ..inference._intervals import mean_and_deviation as mean_and_deviation
 
 
 class Trial(NamedTuple):
@@ -49,13 +50,3 @@ def tabulate(trials: Sequence[Trial], shape: tuple[int, int], name: str) -> Arra
         warn(f"Of {len(trials)} refits of {name}, {'; '.join(reports)}.", BootstrapWarning)
     missing = np.full(shape, np.nan)
     return np.array([missing if trial.scores is None else trial.scores for trial in trials])
-
-
-def mean_and_deviation(values: Array) -> tuple[Array, Array, Array]:
-    """Of each column's finite values, with their number. NaN where they are too few."""
-    usable = np.isfinite(values)
-    n = usable.sum(axis=0)
-    with np.errstate(invalid="ignore"):
-        mean = np.where(usable, values, 0).sum(axis=0) / n
-        squares = np.where(usable, (values - mean) ** 2, 0).sum(axis=0)
-        return mean, np.sqrt(squares / np.maximum(n - 1, 0)), n

@@ -61,14 +61,19 @@ def quantiles(replicates: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(probabilities), np.nan, np.where(np.isinf(below), below, between))
 
 
-def mean_and_deviation(replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's mean and standard deviation, NaN where there are too few rows."""
-    missing = np.full(replicates.shape[1], np.nan)
+def mean_and_deviation(
+    values: np.ndarray, counted: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each column's mean, standard deviation and count, NaN where the values are too few.
+
+    `counted` is a mask of rows. Without it, each column's finite values count.
+    """
+    cells = np.isfinite(values) if counted is None else counted[:, None]
+    n = np.broadcast_to(cells, values.shape).sum(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        return (
-            replicates.mean(axis=0) if len(replicates) else missing,
-            replicates.std(axis=0, ddof=1) if len(replicates) > 1 else missing,
-        )
+        mean = np.where(cells, values, 0).sum(axis=0) / n
+        squares = np.where(cells, (values - mean) ** 2, 0).sum(axis=0)
+        return mean, np.sqrt(squares / np.maximum(n - 1, 0)), n
 
 
 def tails(level: float) -> np.ndarray:
@@ -90,7 +95,7 @@ def bounds(
     """
     one_sided = np.zeros(len(estimate), dtype=bool)
     if method == "normal":
-        deviation = mean_and_deviation(replicates[converged])[1]
+        deviation = mean_and_deviation(replicates, converged)[1]
         return estimate + ndtri(tails(level)) * deviation, one_sided
     if method == "basic":
         return 2 * estimate - quantiles(replicates, tails(level)[::-1]), one_sided

@@ -21,7 +21,7 @@ class Replicates:
         # Where the data themselves are separated, the other columns' replicates are still sound.
         sound = self.converged if self.converged.any() else (status == "separated")[self.usable]
         self.sound = np.asarray(sound)
-        self.mean, self.deviation = mean_and_deviation(self.values[self.sound])
+        self.mean, self.deviation, _ = mean_and_deviation(self.values, self.sound)
 
     def __len__(self) -> int:
         return len(self.values)
