@@ -54,7 +54,10 @@ def replicates(
     values = result.replicates[term].to_numpy(float)
     values = values[(result.status == "converged").to_numpy() & np.isfinite(values)]
     if not len(values):
-        raise ValueError(f"Term {term!r} has no converged replicate. Is its column aliased?")
+        raise ValueError(
+            f"Term {term!r} has no converged replicate. Is its column aliased, or are the data "
+            "separated? See the result's status."
+        )
     lower, upper = result.conf_int(level, method).loc[term]
     estimate, hidden = result.estimate[term], result.n_replicates - len(values)
 
@@ -146,7 +149,7 @@ def forest(
 
 def _intervals(source: Any, level: float) -> pd.DataFrame:
     if isinstance(source, BootstrapResult):
-        return source.conf_int(level).assign(estimate=source.estimate)[_COLUMNS]
+        return source.summary(level)[_COLUMNS]
     if isinstance(source, LikelihoodModel):
         if source.cov_ is None:
             raise ValueError('This model has no standard errors. Fit it with cov_type="model".')

@@ -77,6 +77,18 @@ def apply(
     return values
 
 
+def outputs_that_use(
+    func: Callable[[pd.Series], Any], estimate: pd.Series, inputs: np.ndarray, outputs: pd.Index
+) -> np.ndarray:
+    """Which outputs change with the masked inputs."""
+    # Not by passing NaN, which pandas' sums skip. The factors keep each sign, and differ so that
+    # they cannot cancel in a ratio.
+    points = np.tile(estimate.to_numpy(dtype=float), (2, 1))
+    points[1, inputs] *= np.linspace(0.25, 0.5, np.count_nonzero(inputs))
+    before, after = apply(func, points, estimate.index, outputs)
+    return before != after
+
+
 def probability_bounds(
     model: Any,
     Z: Any,
@@ -86,7 +98,7 @@ def probability_bounds(
     level: float,
     estimate: np.ndarray,
     replicates: np.ndarray,
-    converged: np.ndarray,
+    sound: np.ndarray,
     bca: tuple[Influence, Stencil] | None,
 ) -> tuple[np.ndarray, int]:
     """Columns of estimate, lower and upper, and how many bias corrections were infinite."""
@@ -105,7 +117,7 @@ def probability_bounds(
             acceleration = bca[0].of_functions(gradients).acceleration
         values = _log_odds(p) if on_log_odds else p
         limits, one_sided = bounds(
-            method, level, values[0], values[1 : 1 + len(replicates)], converged, acceleration
+            method, level, values[0], values[1 : 1 + len(replicates)], sound, acceleration
         )
         out[rows, 0] = p[0]
         out[rows, 1:] = (expit(limits) if on_log_odds else limits).T

@@ -86,16 +86,17 @@ def bounds(
     level: float,
     estimate: np.ndarray,
     replicates: np.ndarray,
-    converged: np.ndarray,
+    sound: np.ndarray,
     acceleration: np.ndarray | float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lower and upper bounds as two rows, and where the bias correction was infinite.
 
     Serves every method but the studentized one. Percentiles stand in for an infinite correction.
+    `sound` marks the replicates that enter a standard error.
     """
     one_sided = np.zeros(len(estimate), dtype=bool)
     if method == "normal":
-        deviation = mean_and_deviation(replicates, converged)[1]
+        deviation = mean_and_deviation(replicates, sound)[1]
         return estimate + ndtri(tails(level)) * deviation, one_sided
     if method == "basic":
         return 2 * estimate - quantiles(replicates, tails(level)[::-1]), one_sided

@@ -7,11 +7,18 @@ from ._intervals import mean_and_deviation
 
 
 class Replicates:
-    """The replicates that have values, over the parameters that have estimates."""
+    """The replicates that have values, over the parameters that are not aliased."""
 
-    def __init__(self, estimate: pd.Series, replicates: pd.DataFrame, status: pd.Series) -> None:
+    def __init__(
+        self,
+        estimate: pd.Series,
+        replicates: pd.DataFrame,
+        status: pd.Series,
+        separated: np.ndarray,
+    ) -> None:
         self.index = estimate.index
         self.live = estimate.notna().to_numpy()
+        self.finite = ~separated[self.live]
         table = replicates.to_numpy(dtype=float)
         self.usable = ~np.isnan(table[:, self.live]).any(axis=1)
         self.converged = (status == "converged").to_numpy()[self.usable]
@@ -39,9 +46,9 @@ class Replicates:
         return scale, ratio(self.centred(), np.where(sound, errors, scale))
 
     def series(self, values: np.ndarray, name: str | None = None) -> pd.Series:
-        """Values for the live parameters, with NaN for the aliased ones."""
+        """Values for the live parameters, with NaN for the aliased and the separated ones."""
         full = np.full(len(self.index), np.nan)
-        full[self.live] = values
+        full[self.live] = np.where(self.finite, values, np.nan)
         return pd.Series(full, index=self.index, name=name)
 
 

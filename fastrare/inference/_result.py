@@ -10,7 +10,7 @@ from .. import _arguments as check
 from .._pickling import VersionedPickle
 from .._warnings import listed
 from ._checks import check_integer, choose_method, warn, warn_if_too_few, warn_one_sided
-from ._derived import Stencil, apply, as_outputs, probability_bounds
+from ._derived import Stencil, apply, as_outputs, outputs_that_use, probability_bounds
 from ._intervals import Influence, bounds, quantiles, tails
 from ._replicates import Replicates, ratio
 from ._stepdown import adjusted_p_values
@@ -19,7 +19,9 @@ from ._stepdown import adjusted_p_values
 class BootstrapResult(VersionedPickle):
     """Bootstrap replicates, and the intervals and tests that follow from them.
 
-    Made by `fastrare.bootstrap`. An aliased column is NaN in every table.
+    Made by `fastrare.bootstrap`; the constructor is private. An aliased column is NaN in every
+    table. So is a coefficient that separation leaves without a finite estimate, except that
+    `estimate` and `replicates` hold the points where the solver stopped.
 
     Attributes
     ----------
@@ -172,8 +174,9 @@ class BootstrapResult(VersionedPickle):
         else:
             a = self._bca_influence().acceleration[sample.live] if method == "bca" else 0.0
             limits, one_sided = bounds(
-                method, level, sample.estimate, sample.values, sample.converged, a
+                method, level, sample.estimate, sample.values, sample.sound, a
             )
+            one_sided &= sample.finite
             if one_sided.any():
                 warn_one_sided(listed(sample.index[sample.live][one_sided]))
         return pd.DataFrame({"lower": sample.series(limits[0]), "upper": sample.series(limits[1])})
@@ -215,7 +218,8 @@ class BootstrapResult(VersionedPickle):
         -------
         DataFrame
             For each slope: ``statistic``, an absolute value; ``p_adjusted``, which never falls
-            as the statistic does; and ``selected``, which is ``p_adjusted <= alpha``.
+            as the statistic does; and ``selected``, which is ``p_adjusted <= alpha``. An aliased
+            or separated slope is not tested, and so not selected.
         """
         check.share("alpha", alpha)
         check.flag("studentize", studentize)
@@ -224,6 +228,7 @@ class BootstrapResult(VersionedPickle):
         tested = slopes[sample.live]
         k = check_integer("k", k, 1, max(tested.sum(), 1), "the number of slopes tested")
         warn_if_too_few(len(sample), alpha, f"alpha={alpha}")
+        tested = tested & sample.finite
         scale = sample.deviation if studentize else np.ones(len(tested))
         if (unscaled := tested & ~np.isfinite(scale)).any():
             warn(
@@ -254,6 +259,7 @@ class BootstrapResult(VersionedPickle):
         BootstrapResult
             For the outputs, all of which `stepdown` tests. Unnamed ones are called ``value``, or
             ``value0``, ``value1``, … It has no studentized intervals and cannot predict.
+            An output that depends on a separated coefficient is NaN.
 
         Examples
         --------
@@ -265,6 +271,10 @@ class BootstrapResult(VersionedPickle):
         estimate = as_outputs(func(self.estimate.copy())).rename(self.estimate.name)
         values = np.full((self.n_replicates, len(estimate)), np.nan)
         values[sample.usable] = apply(func, sample.points, sample.index, estimate.index)
+        if (separated := self._separated()).any():
+            unfounded = outputs_that_use(func, self.estimate, separated, estimate.index)
+            estimate = estimate.mask(unfounded)
+            values[:, unfounded] = np.nan
         lost = sample.usable & np.isnan(values[:, estimate.notna().to_numpy()]).any(axis=1)
         values[lost] = np.nan
         status = self.status.copy()
@@ -310,6 +320,11 @@ class BootstrapResult(VersionedPickle):
         -------
         DataFrame
             ``estimate``, ``lower`` and ``upper``, with the index of a pandas X.
+
+        Warns
+        -----
+        BootstrapWarning
+            If the data are separated, besides the causes in `conf_int`.
         """
         if self._model is None:
             raise ValueError(
@@ -328,11 +343,16 @@ class BootstrapResult(VersionedPickle):
             level=level,
             estimate=self.estimate.to_numpy(dtype=float),
             replicates=sample.points,
-            converged=sample.converged,
+            sound=sample.sound,
             bca=bca,
         )
         if n_one_sided:
             warn_one_sided(f"{n_one_sided} of the {len(table)} rows")
+        if self._separated().any():
+            warn(
+                "The data are separated, so the bounds of a row that is predicted perfectly show "
+                'only where the solver stopped. Use scheme="jeffreys".'
+            )
         index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
         return pd.DataFrame(table, index=index, columns=["estimate", "lower", "upper"])
 
@@ -355,15 +375,14 @@ class BootstrapResult(VersionedPickle):
         sample = self._sample()
         mean = sample.series(sample.mean)
         n_failed = self.n_replicates - int(sample.converged.sum())
-        table = pd.DataFrame({"estimate": self.estimate, "mean": mean}).assign(
-            bias=mean - self.estimate,
+        estimate = sample.series(sample.estimate)
+        table = pd.DataFrame({"estimate": estimate, "mean": mean}).assign(
+            bias=mean - estimate,
             std_error=sample.series(sample.deviation),
             **interval,
             p_value=self.p_values(),
             n_failed=pd.Series(n_failed, index=sample.index).where(sample.live),
         )
-        if self._model is not None:  # as in the model's own summary
-            table.iloc[self._model._separated, :-1] = np.nan
         table.attrs = {
             "scheme": self.scheme,
             "level": level,
@@ -382,8 +401,15 @@ class BootstrapResult(VersionedPickle):
             )
         return self._draws
 
+    def _separated(self) -> np.ndarray:
+        """Which parameters have no finite estimate."""
+        mask = np.zeros(len(self.estimate), bool)
+        if self._model is not None:
+            mask[self._model._separated] = True
+        return mask
+
     def _sample(self) -> Replicates:
-        return Replicates(self.estimate, self.replicates, self.status)
+        return Replicates(self.estimate, self.replicates, self.status, self._separated())
 
     def _stencil(self) -> Stencil:
         return Stencil.around(self.estimate.to_numpy(dtype=float), self.std_errors.to_numpy())
