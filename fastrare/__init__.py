@@ -71,4 +71,5 @@ def __getattr__(name: str) -> _ModuleType:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), "plot"})
+    # Without the subpackages, which hold nothing public.
+    return sorted([*__all__, "__version__", "plot"])

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from . import _arguments as check
-from ._core.specs import Array, Link
-from ._fitting.links import NAMED_LINKS, log_probability, predictor_of
+from . import _arguments as _check
+from ._core.specs import Link as _Link
+from ._fitting import links as _links
 
 __all__ = ["make_rare_events"]
 
@@ -27,7 +27,7 @@ def make_rare_events(
     signal: float = 1.2,
     return_params: bool = False,
     random_state: Any = None,
-) -> tuple[Array, ...]:
+) -> tuple[np.ndarray, ...]:
     """Draw rows from a binary regression whose events are rare.
 
     Half of the columns are normal with correlation 0.5; the rest are 0/1 with rates from 5% to 50%.
@@ -52,31 +52,38 @@ def make_rare_events(
     y : ndarray of 0 and 1
     params : ndarray, if `return_params`
     """
-    n, p = check.count("n_samples", n_samples), check.count("n_features", n_features)
-    rate = check.share("event_rate", event_rate)
-    check.positive("signal", signal, or_zero=True)
-    if check.choice("link", link, (*NAMED_LINKS, "gev")) != "gev" and (shape or mirrored):
+    n, p = _check.count("n_samples", n_samples), _check.count("n_features", n_features)
+    rate = _check.share("event_rate", event_rate)
+    _check.positive("signal", signal, or_zero=True)
+    _check.flag("mirrored", mirrored)
+    _check.flag("return_params", return_params)
+    if _check.choice("link", link, (*_links.NAMED_LINKS, "gev")) != "gev" and (shape or mirrored):
         raise ValueError(f'shape and mirrored apply to link="gev", not to link={link!r}.')
-    if not check.is_number(shape):
+    if not _check.is_number(shape):
         raise ValueError(f"shape must be a finite number; got {shape!r}.")
-    curve = Link("gev", bool(mirrored), float(shape)) if link == "gev" else NAMED_LINKS[link]
+    curve = (
+        _Link("gev", bool(mirrored), float(shape)) if link == "gev" else _links.NAMED_LINKS[link]
+    )
 
-    rng = np.random.default_rng(check.seed(random_state))
+    rng = np.random.default_rng(_check.seed(random_state))
     X, normal = np.empty((n, p)), (p + 1) // 2
     X[:, :normal] = (rng.standard_normal((n, normal)) + rng.standard_normal((n, 1))) / np.sqrt(2)
     X[:, normal:] = rng.random((n, p - normal)) < np.linspace(0.05, 0.5, p - normal)
 
-    centre = predictor_of(curve, rate)
-    per_log_odds = (predictor_of(curve, rate + 1e-4 * rate * (1 - rate)) - centre) / 1e-4
+    centre = _links.predictor_of(curve, rate)
+    per_log_odds = (_links.predictor_of(curve, rate + 1e-4 * rate * (1 - rate)) - centre) / 1e-4
     slopes = rng.standard_normal(p)
     score = np.einsum("ij,j->i", X, slopes)
     factor = signal * per_log_odds / (score.std() or 1.0)
     slopes, score = slopes * factor, score * factor
 
     def excess(intercept: float) -> float:
-        return np.exp(log_probability(curve, intercept + score[:_CALIBRATION_ROWS])).mean() - rate
+        return (
+            np.exp(_links.log_probability(curve, intercept + score[:_CALIBRATION_ROWS])).mean()
+            - rate
+        )
 
     reach = np.abs(score).max() + 1
     intercept = optimize.brentq(excess, centre - reach, centre + reach, xtol=1e-9)
-    y = (rng.random(n) < np.exp(log_probability(curve, intercept + score))).astype(np.int64)
+    y = (rng.random(n) < np.exp(_links.log_probability(curve, intercept + score))).astype(np.int64)
     return (X, y, np.r_[intercept, slopes]) if return_params else (X, y)
