@@ -1,0 +1,59 @@
+"""Imports run one way, in the order of docs/architecture.md."""
+
+import ast
+import graphlib
+from importlib.util import resolve_name
+from pathlib import Path
+
+import fastrare as fr
+
+PACKAGE = Path(fr.__file__).parent
+LAYERS = [
+    *("_arguments", "_warnings", "_pickling"),
+    *("_core", "_data", "_fitting", "models", "inference", "evaluation"),
+    *("datasets", "metrics", "_plotting", "plot", "_distributed"),
+]
+FILES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py"
+}
+
+
+def imports_of(module):
+    """Yields each of the package's modules that it imports, and whether inside a function."""
+    path = FILES[module]
+    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    deferred = {inner for n in nodes if isinstance(n, ast.FunctionDef) for inner in ast.walk(n)}
+    for node in nodes:
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            members = [f"{source}.{alias.name}" for alias in node.names]
+            names = [member if member in FILES else source for member in members]
+        for name in names:
+            if name.partition(".")[0] == "fastrare":
+                yield name, node in deferred
+
+
+def layer(module):
+    """The package itself imports everything, so it comes last."""
+    return LAYERS.index(module.split(".")[1]) if "." in module else len(LAYERS)
+
+
+def test_only_the_hand_over_to_dask_imports_from_a_later_layer():
+    upward = [
+        (module, name)
+        for module in FILES
+        for name, is_deferred in imports_of(module)
+        if layer(name) > layer(module) and not (is_deferred and name == "fastrare._distributed")
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other():
+    graph = {m: {name for name, is_deferred in imports_of(m) if not is_deferred} for m in FILES}
+    graphlib.TopologicalSorter(graph).prepare()
