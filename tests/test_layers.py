@@ -20,11 +20,16 @@ FILES = {
 }
 
 
+def defers(node):
+    is_for_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    return is_for_types or isinstance(node, ast.FunctionDef)
+
+
 def imports_of(module):
-    """Yields each of the package's modules that it imports, and whether inside a function."""
+    """Yields each of the package's modules that it imports, and whether that is put off."""
     path = FILES[module]
     nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-    deferred = {inner for n in nodes if isinstance(n, ast.FunctionDef) for inner in ast.walk(n)}
+    deferred = {inner for node in nodes if defers(node) for inner in ast.walk(node)}
     for node in nodes:
         names = []
         if isinstance(node, ast.Import):
