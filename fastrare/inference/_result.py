@@ -304,6 +304,8 @@ class BootstrapResult(VersionedPickle):
     ) -> pd.DataFrame:
         """Confidence intervals for the event probability of each row.
 
+        `RareEventLogit`'s `probability_correction` is not applied.
+
         Parameters
         ----------
         X : array-like, sparse matrix or data frame
