@@ -15,7 +15,7 @@ LAYERS = [
 ]
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in PACKAGE.rglob("*.py")
+    for path in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")]
     if path != PACKAGE / "__init__.py"
 }
 
