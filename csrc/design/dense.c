@@ -9,8 +9,13 @@
 #define BREADTH 2
 #endif
 
-typedef real real_run __attribute__((vector_size(BREADTH * sizeof(real))));
 typedef double double_run __attribute__((vector_size(BREADTH * sizeof(double))));
+typedef double vwidened __attribute__((vector_size(LANES * sizeof(double))));
+
+typedef union {
+    vwidened v[4 * GROUP / LANES];
+    double at[4 * GROUP];
+} block_totals;
 
 /* out[q] = sum over the first `length` columns of coefs[q][j] * column j */
 INLINE void combine(tile *t, const real *const *coefs, int length, strip *out, int count,
@@ -18,9 +23,12 @@ INLINE void combine(tile *t, const real *const *coefs, int length, strip *out, i
     const strip *columns = t->columns;
     const int vectors = t->vectors;
     for (int v = 0; v < vectors; v += breadth) {
+        cursor at = t->ahead.at;
         vreal sums[4 * GROUP];
         UNROLL for (int i = 0; i < count * breadth; i++) sums[i] = splat(0);
         for (int j = 0; j < length; j++) {
+            if (count == 1)
+                read_ahead(&at, 1);
             UNROLL for (int q = 0; q < count; q++) {
                 UNROLL for (int b = 0; b < breadth; b++) {
                     sums[q * breadth + b] += coefs[q][j] * columns[j].v[v + b];
@@ -30,20 +38,20 @@ INLINE void combine(tile *t, const real *const *coefs, int length, strip *out, i
         UNROLL for (int i = 0; i < count * breadth; i++) {
             out[i / breadth].v[v + i % breadth] = sums[i];
         }
-        read_ahead(t);
+        if (count == 1)
+            catch_up(&t->ahead, at, length);
     }
 }
 
 /* out[0 .. length - 1] += totals, of which there are `breadth` */
-INLINE void add_totals(double *out, const real *totals, int length, int breadth) {
+INLINE void add_totals(double *out, const double *totals, int length, int breadth) {
     const int partial = breadth < BREADTH ? breadth : BREADTH - 1;
     UNROLL for (int b = 0; b < breadth; b += BREADTH) {
         if (breadth >= BREADTH && b + BREADTH <= length) {
-            real_run part;
-            double_run sum;
+            double_run part, sum;
             memcpy(&part, totals + b, sizeof part);
             memcpy(&sum, out + b, sizeof sum);
-            sum += __builtin_convertvector(part, double_run);
+            sum += part;
             memcpy(out + b, &sum, sizeof sum);
         } else {
             UNROLL for (int i = b; i < b + partial; i++) {
@@ -54,29 +62,45 @@ INLINE void add_totals(double *out, const real *totals, int length, int breadth)
     }
 }
 
-/* sums[q][j] += factors[q] . column j, for j from `first` to `first + breadth`, below `length` */
-INLINE void cross_block(tile *t, const strip *const *factors, int first, int length,
-                        double *const *sums, int count, int breadth) {
-    const strip *columns = t->columns + first;
-    const int vectors = t->vectors;
+/* totals[q * breadth + b] = factors[q] . columns[b] */
+INLINE void cross_block(tile *t, const strip *const *factors, const strip *columns,
+                        block_totals *totals, int count, int breadth) {
+    const int64_t vectors = t->vectors;
+    const int beats = count * breadth / 4;
+    cursor at = t->ahead.at;
     vreal products[4 * GROUP];
     UNROLL for (int i = 0; i < count * breadth; i++) products[i] = splat(0);
-    int v = 0;
+    int64_t v = 0;
     do {
+        read_ahead(&at, beats);
         UNROLL for (int i = 0; i < count * breadth; i++) {
             products[i] += factors[i / breadth]->v[v] * columns[i % breadth].v[v];
         }
     } while (++v < vectors);
     sum_each(products, count * breadth);
-    union {
-        vreal v[4 * GROUP / LANES + 1];
-        real at[4 * GROUP];
-    } totals;
-    UNROLL for (int i = 0; i * LANES < count * breadth; i++) totals.v[i] = products[i];
+    UNROLL for (int i = 0; i * LANES < count * breadth; i++) {
+        totals->v[i] = __builtin_convertvector(products[i], vwidened);
+    }
+    catch_up(&t->ahead, at, beats * vectors);
+}
+
+/* Inlined among its callers' code, this block has one of its sums spilled to memory by GCC. */
+static __attribute__((noinline)) void cross_group(tile *t, const strip *const *factors,
+                                                  const strip *columns, block_totals *totals) {
+    cross_block(t, factors, columns, totals, GROUP, BREADTH);
+}
+
+/* sums[q][j] += factors[q] . column j, for j from `first` to `first + breadth`, below `length` */
+INLINE void cross(tile *t, const strip *const *factors, int first, int length, double *const *sums,
+                  int count, int breadth) {
+    block_totals totals;
+    if (count == GROUP && breadth == BREADTH)
+        cross_group(t, factors, t->columns + first, &totals);
+    else
+        cross_block(t, factors, t->columns + first, &totals, count, breadth);
     UNROLL for (int q = 0; q < count; q++) {
         add_totals(sums[q] + first, totals.at + q * breadth, length - first, breadth);
     }
-    read_ahead(t);
 }
 
 static void combine_any(tile *t, const real *const *coefs, int length, strip *out, int count) {
@@ -92,13 +116,13 @@ static void cross_any(tile *t, const strip *const *factors, int length, double *
     int q = 0, j;
     for (; q + GROUP <= count; q += GROUP) {
         for (j = 0; j + 1 < length; j += BREADTH)
-            cross_block(t, factors + q, j, length, sums + q, GROUP, BREADTH);
+            cross(t, factors + q, j, length, sums + q, GROUP, BREADTH);
         if (j < length) /* with an intercept, one odd column is common */
-            cross_block(t, factors + q, j, length, sums + q, GROUP, 1);
+            cross(t, factors + q, j, length, sums + q, GROUP, 1);
     }
     for (; q < count; q++)
         for (j = 0; j < length; j += 8)
-            cross_block(t, factors + q, j, length, sums + q, 1, 8);
+            cross(t, factors + q, j, length, sums + q, 1, 8);
 }
 
 static void dot(tile *t, const real *const *coefs, strip *out, int count) {

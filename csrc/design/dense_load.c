@@ -21,14 +21,18 @@ INLINE void write_vector(real *out, vdouble x) {
     memcpy(out, &converted, sizeof converted);
 }
 
-INLINE void load_by_columns(const tile *t, int rows, fr_storage storage) {
+INLINE void load_by_columns(tile *t, int rows, fr_storage storage) {
     const fr_design d = *t->design;
     for (int j = 0; j < d.n_columns; j++) {
         real *out = t->targets[j];
         const double centre = d.centre[j], factor = d.inverse_scale[j];
         const int64_t start = j * d.column_stride + t->first;
-        for (int i = 0; i < rows; i += DOUBLE_LANES)
+        cursor at = t->ahead.at;
+        for (int i = 0; i < rows; i += DOUBLE_LANES) {
+            read_ahead(&at, 1);
             write_vector(out + i, (read_vector(d.values, start + i, storage) - centre) * factor);
+        }
+        catch_up(&t->ahead, at, rows / DOUBLE_LANES);
     }
 }
 
@@ -45,33 +49,54 @@ INLINE void transpose(vdouble *square) {
     }
 }
 
+/* In single precision two rows go side by side, each pair of floats in the place of a double. */
+INLINE vdouble pack_rows(const vdouble *rows) {
+#if FR_SINGLE
+#define PAIRS(b, o) 2 * b, DOUBLE_LANES + 2 * b, 2 * b + 1, DOUBLE_LANES + 2 * b + 1
+    return (vdouble)__builtin_shufflevector(__builtin_convertvector(rows[0], vreal_part),
+                                            __builtin_convertvector(rows[1], vreal_part),
+                                            EACH_BLOCK(PAIRS, 0));
+#else
+    return rows[0];
+#endif
+}
+
 /* Transposes squares of vectors. The last square of a row overlaps the one before it. */
-INLINE void load_by_rows(const tile *t, int rows, fr_storage storage) {
+INLINE void load_by_rows(tile *t, int rows, fr_storage storage) {
+    enum { PACKED = LANES / DOUBLE_LANES };
     const fr_design d = *t->design;
     real *const *targets = t->targets;
     const int64_t size = storage == FR_FLOAT32 ? 4 : 8, row_bytes = size * d.row_stride;
     const char *band = (const char *)d.values + t->first * row_bytes;
-    for (int i = 0; i < rows; i += DOUBLE_LANES, band += DOUBLE_LANES * row_bytes) {
+    cursor at = t->ahead.at;
+    for (int i = 0; i < rows; i += LANES, band += LANES * row_bytes) {
         for (int next = 0; next < d.n_columns; next += DOUBLE_LANES) {
             const int j = next + DOUBLE_LANES <= d.n_columns ? next : d.n_columns - DOUBLE_LANES;
             const vdouble factor = read_vector(d.inverse_scale, j, FR_FLOAT64);
             const vdouble centre = read_vector(d.centre, j, FR_FLOAT64);
+            const char *row = band + j * size;
             vdouble square[DOUBLE_LANES];
             UNROLL for (int r = 0; r < DOUBLE_LANES; r++) {
-                square[r] = (read_vector(band + r * row_bytes, j, storage) - centre) * factor;
+                vdouble scaled[PACKED];
+                UNROLL for (int p = 0; p < PACKED; p++, row += row_bytes) {
+                    read_ahead(&at, 1);
+                    scaled[p] = (read_vector(row, 0, storage) - centre) * factor;
+                }
+                square[r] = pack_rows(scaled);
             }
             transpose(square);
             UNROLL for (int c = 0; c < DOUBLE_LANES; c++) {
-                write_vector(targets[j + c] + i, square[c]);
+                *(vreal *)(targets[j + c] + i) = (vreal)square[c];
             }
         }
     }
+    catch_up(&t->ahead, at, (int64_t)rows * ((d.n_columns + DOUBLE_LANES - 1) / DOUBLE_LANES));
 }
 
 INLINE void load_from(tile *t, fr_storage storage) {
     const fr_design d = *t->design;
     const int padded = t->vectors * LANES;
-    int loaded = t->count - t->count % DOUBLE_LANES;
+    int loaded = t->count - t->count % LANES;
     if (d.row_stride == 1)
         load_by_columns(t, loaded, storage);
     else if (d.column_stride == 1 && d.n_columns >= DOUBLE_LANES)
@@ -92,23 +117,25 @@ INLINE void load_from(tile *t, fr_storage storage) {
     }
 }
 
-/* Spreads the next tile over as many calls of read_ahead as the last one saw. */
+/* Spreads the next tile over as many beats as the last one saw. */
 static void plan_lookahead(tile *t) {
     const fr_design *d = t->design;
     const int64_t size = d->storage == FR_FLOAT32 ? 4 : 8, next = t->first + TILE_ROWS;
     const bool by_columns = d->row_stride == 1;
-    const bool packed = d->column_stride == 1 && d->row_stride == d->n_columns;
-    const int calls = t->ahead.calls;
-    t->ahead = (lookahead){0};
-    if (next + TILE_ROWS > d->n_rows || calls == 0 || !(by_columns || d->column_stride == 1))
-        return;
+    const bool nearly_packed =
+        d->column_stride == 1 && d->row_stride > 0 && d->row_stride <= 2 * (int64_t)d->n_columns;
+    const int64_t beats = t->ahead.beats;
     lookahead *a = &t->ahead;
-    a->runs_left = by_columns ? d->n_columns : packed ? 1 : TILE_ROWS;
-    a->run_bytes = size * (by_columns ? TILE_ROWS : d->n_columns * (packed ? TILE_ROWS : 1L));
-    a->run_stride = size * (by_columns ? d->column_stride : d->row_stride);
-    a->next = (uintptr_t)d->values + (uintptr_t)(size * next * d->row_stride);
-    a->run_end = a->next + a->run_bytes;
-    a->lines = (int)(a->runs_left * ((a->run_bytes + 63) / 64) / calls + 1);
+    *a = (lookahead){.at = {(uintptr_t)t, 0}};
+    if (next + TILE_ROWS > d->n_rows || beats == 0 || d->n_columns == 0 ||
+        !(by_columns || nearly_packed))
+        return;
+    a->runs_left = by_columns ? d->n_columns : 1;
+    a->run_bytes = size * TILE_ROWS * d->row_stride;
+    a->run_stride = size * d->column_stride;
+    a->at = (cursor){(uintptr_t)d->values + (uintptr_t)(size * next * d->row_stride),
+                     a->runs_left * a->run_bytes / beats + 1};
+    a->run_end = a->at.next + a->run_bytes;
 }
 
 void KERNEL(load_dense)(tile *t) {

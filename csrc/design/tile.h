@@ -2,6 +2,7 @@
 #ifndef FR_TILE_H
 #define FR_TILE_H
 
+#include "design/lookahead.h"
 #include "fastrare.h"
 #include "simd/vector.h"
 
@@ -9,15 +10,6 @@
 #define GROUP 4
 /* A dense tile has this many strips past its last column: zeros, then one to discard into. */
 #define SPARE_COLUMNS 9
-
-/* The next tile's part of X, as runs of bytes. Reading it a little at a time, between blocks of
- * arithmetic, hides the wait for memory. */
-typedef struct {
-    uintptr_t next, run_end;
-    int64_t run_bytes, run_stride;
-    int runs_left;
-    int lines, calls; /* cache lines for each call, and calls since the last load */
-} lookahead;
 
 typedef struct {
     const fr_design *design;
@@ -29,24 +21,6 @@ typedef struct {
     real **targets; /* dense: where each stored column is loaded to */
     strip scratch[GROUP];
 } tile;
-
-INLINE void read_ahead(tile *t) {
-    lookahead *a = &t->ahead;
-    a->calls++;
-    if (a->runs_left == 0)
-        return;
-    uintptr_t next = a->next;
-    for (int line = a->lines; line > 0; line--, next += 64) {
-        if (next >= a->run_end) {
-            if (--a->runs_left == 0)
-                return;
-            a->run_end += a->run_stride;
-            next = a->run_end - a->run_bytes;
-        }
-        __builtin_prefetch((const void *)next, 0, 2);
-    }
-    a->next = next;
-}
 
 /* Below, z is a row of the design and `lower` a k by k triangle, stored in full with zeros above
  * the diagonal. Sums are added to what is there. */

@@ -71,9 +71,15 @@ int fr_threads_for(const fr_control *control, int64_t jobs) {
 
 fr_status fr_run_jobs(fr_status (*job)(void *context, int64_t index), void *context, int64_t count,
                       int n_threads, fr_control *control) {
+    /* Inside a region, even one of a single thread, libgomp starts new threads for each pass. */
+    if (n_threads == 1) {
+        fr_status status = FR_OK;
+        for (int64_t index = 0; index < count && status == FR_OK; index++)
+            status = fr_should_stop(control) ? FR_STOPPED : job(context, index);
+        return control->stopped ? FR_STOPPED : status;
+    }
     _Atomic int64_t next = 0, finished = 0;
     atomic_int failure = FR_OK;
-    (void)n_threads;
     OMP(parallel num_threads(n_threads)) {
         for (int64_t index; (index = next++) < count; finished++) {
             if (failure != FR_OK)
