@@ -75,6 +75,10 @@ typedef struct {
     const int32_t *column;
 } fr_design;
 
+/* Copies these rows of a dense design, as stored, into `out`: count by n_columns. */
+fr_status fr_take_rows(const fr_design *design, const int64_t *rows, int64_t count, void *out,
+                       fr_control *control);
+
 typedef enum { FR_FRW, FR_JEFFREYS, FR_PAIRS, FR_PARAMETRIC } fr_scheme;
 
 typedef struct {
@@ -97,12 +101,21 @@ typedef enum {
     FR_EXTRA_FLAC,  /* the coefficient of FLAC's indicator of pseudo-rows */
 } fr_extra;
 
+/* Lets frw replicates near one point trade the link for a polynomial: see objective/series.c. A
+ * tile does so only if its rows' errors, each times its cost, average below 1. */
+typedef struct {
+    const double *centre; /* k, or NULL for no series */
+    const double *spread; /* k by k: the replicates' covariance, roughly */
+    double error_cost[2]; /* of a non-event and of an event */
+} fr_series;
+
 typedef struct {
     fr_link link;
     bool mirrored; /* the link of 1 - y at -eta */
     double shape;
     fr_extra extra;
     double rounding; /* GEV: of the support's edge, on the way to an optimum there; else 0 */
+    fr_series series;
 } fr_model;
 
 typedef struct fr_query fr_query;
@@ -203,7 +216,7 @@ fr_status fr_pass(const fr_rows *rows, const fr_model *model, bool rough, const 
 fr_status fr_tabulate_draws(const fr_rows *rows, int64_t replicate, float *table,
                             fr_control *control);
 
-typedef enum { FR_EXP, FR_EXPM1, FR_LOG, FR_LOG1P } fr_function;
+typedef enum { FR_EXP, FR_EXPM1, FR_LOG, FR_LOG1P, FR_COARSE_LOG } fr_function;
 
 /* The kernels' own elementary functions, so that their error bounds can be tested. */
 void fr_elementary(fr_function function, bool rough, const double *x, double *out, int64_t count);
@@ -212,6 +225,18 @@ void fr_elementary(fr_function function, bool rough, const double *x, double *ou
  * if it is not positive definite. Unlike LAPACK, this leaves no threads spinning beside a pass. */
 fr_status fr_invert(const double *matrix, int m, double *pivots, double *inverse,
                     fr_control *control);
+
+/* ---- Scores ---- */
+
+typedef struct {
+    double roc, precision_recall;
+    bool classes_overlap; /* some non-event outranks an event, and some event a non-event */
+} fr_areas;
+
+/* The areas under both curves for each of `count` weightings, of which NULL weighs rows alike. */
+fr_status fr_find_areas(const double *scores, const uint8_t *y, int64_t n,
+                        const double *const *weightings, int count, fr_areas *areas,
+                        fr_control *control);
 
 /* ---- Estimators ---- */
 

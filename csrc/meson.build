@@ -17,6 +17,7 @@ kernel_sources = files(
   'link/logit.c',
   'link/probit.c',
   'objective/block.c',
+  'objective/series.c',
   'objective/terms.c',
   'objective/workspace.c',
   'resample/weights.c',
@@ -24,6 +25,7 @@ kernel_sources = files(
 )
 
 core_sources = files(
+  'design/take.c',
   'estimator/corrections.c',
   'estimator/faults.c',
   'estimator/fit.c',
@@ -40,6 +42,8 @@ core_sources = files(
   'resample/schemes.c',
   'resample/variates.c',
   'runtime/control.c',
+  'score/areas.c',
+  'score/order.c',
   'simd/dispatch.c',
   'solve/cg.c',
   'solve/cholesky.c',

@@ -34,3 +34,4 @@ if __name__ == "__main__":
     for function, single, full in [(probit_excess, 13, 30), (arctangent_ratio, 9, 20)]:
         print(f"#if FR_SINGLE\n{table(function, single)}\n#else\n{table(function, full)}\n#endif\n")
     print(table(log_remainder, 9, (mp.sqrt(0.5) - 1, mp.sqrt(2) - 1)))
+    print(table(mp.log, 7, (1, 2)))

@@ -120,9 +120,12 @@ static void cross_any(tile *t, const strip *const *factors, int length, double *
         if (j < length) /* with an intercept, one odd column is common */
             cross(t, factors + q, j, length, sums + q, GROUP, 1);
     }
-    for (; q < count; q++)
-        for (j = 0; j < length; j += 8)
+    for (; q < count; q++) {
+        for (j = 0; j + 4 < length; j += 8)
             cross(t, factors + q, j, length, sums + q, 1, 8);
+        if (j < length)
+            cross(t, factors + q, j, length, sums + q, 1, 4);
+    }
 }
 
 static void dot(tile *t, const real *const *coefs, strip *out, int count) {

@@ -51,17 +51,23 @@ INLINE void transpose(vdouble *square) {
 
 /* In single precision two rows go side by side, each pair of floats in the place of a double. */
 INLINE vdouble pack_rows(const vdouble *rows) {
-#if FR_SINGLE
+#if !FR_SINGLE
+    return rows[0];
+#elif defined(__clang__) || __GNUC__ >= 12
 #define PAIRS(b, o) 2 * b, DOUBLE_LANES + 2 * b, 2 * b + 1, DOUBLE_LANES + 2 * b + 1
     return (vdouble)__builtin_shufflevector(__builtin_convertvector(rows[0], vreal_part),
                                             __builtin_convertvector(rows[1], vreal_part),
                                             EACH_BLOCK(PAIRS, 0));
 #else
-    return rows[0];
+    vreal packed;
+    for (int i = 0; i < LANES; i++)
+        packed[i] = (real)rows[i % 2][i / 2];
+    return (vdouble)packed;
 #endif
 }
 
-/* Transposes squares of vectors. The last square of a row overlaps the one before it. */
+/* Transposes squares of vectors. The last square of a row overlaps the one before it. Scaling
+ * first saves an operation, and with a power of two it changes no bit. */
 INLINE void load_by_rows(tile *t, int rows, fr_storage storage) {
     enum { PACKED = LANES / DOUBLE_LANES };
     const fr_design d = *t->design;
@@ -73,14 +79,14 @@ INLINE void load_by_rows(tile *t, int rows, fr_storage storage) {
         for (int next = 0; next < d.n_columns; next += DOUBLE_LANES) {
             const int j = next + DOUBLE_LANES <= d.n_columns ? next : d.n_columns - DOUBLE_LANES;
             const vdouble factor = read_vector(d.inverse_scale, j, FR_FLOAT64);
-            const vdouble centre = read_vector(d.centre, j, FR_FLOAT64);
+            const vdouble shift = read_vector(d.centre, j, FR_FLOAT64) * factor;
             const char *row = band + j * size;
             vdouble square[DOUBLE_LANES];
             UNROLL for (int r = 0; r < DOUBLE_LANES; r++) {
                 vdouble scaled[PACKED];
+                read_ahead(&at, PACKED);
                 UNROLL for (int p = 0; p < PACKED; p++, row += row_bytes) {
-                    read_ahead(&at, 1);
-                    scaled[p] = (read_vector(row, 0, storage) - centre) * factor;
+                    scaled[p] = read_vector(row, 0, storage) * factor - shift;
                 }
                 square[r] = pack_rows(scaled);
             }

@@ -108,7 +108,9 @@ static int64_t choose_cohort_size(const plan *p, int n_threads) {
     int64_t largest = p->problems->memory / n_threads / bytes;
     /* On few rows X stays in cache anyway, and small cohorts keep their sums there too. */
     const int64_t useful =
-        p->rows->design.n_rows > 20000 || p->rows->remote ? FR_LARGEST_COHORT : 16;
+        p->rows->design.n_rows > 20000 || p->rows->remote || p->estimator->model.series.centre
+            ? FR_LARGEST_COHORT
+            : 16;
     largest = largest < 1 ? 1 : largest > useful ? useful : largest;
     const int64_t rounds = (count + n_threads * largest - 1) / (n_threads * largest);
     return (count + n_threads * rounds - 1) / (n_threads * rounds);

@@ -6,53 +6,6 @@
 #include "runtime/control.h"
 #include "solve/objective.h"
 
-typedef struct {
-    double eta, weight;
-} ranked_event;
-
-static int by_eta(const void *a, const void *b) {
-    const double left = ((const ranked_event *)a)->eta, right = ((const ranked_event *)b)->eta;
-    return (left > right) - (left < right);
-}
-
-/* The weight of the events below `eta`, or with `or_equal` not above it. */
-static double weight_below(const ranked_event *events, int64_t count, double eta, bool or_equal) {
-    int64_t low = 0, high = count;
-    while (low < high) {
-        const int64_t middle = low + (high - low) / 2;
-        if (events[middle].eta < eta || (or_equal && events[middle].eta == eta))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low ? events[low - 1].weight : 0;
-}
-
-/* Sorts only the events, which are few. Ties count half. */
-static double auroc(const fr_rows *rows, const double *eta, ranked_event *events) {
-    const int64_t n = rows->design.n_rows;
-    int64_t count = 0;
-    for (int64_t i = 0; i < n; i++)
-        if (rows->y[i])
-            events[count++] = (ranked_event){eta[i], rows->frequency ? rows->frequency[i] : 1};
-    if (count == 0)
-        return NAN;
-    qsort(events, (size_t)count, sizeof *events, by_eta);
-    for (int64_t e = 1; e < count; e++)
-        events[e].weight += events[e - 1].weight;
-    double wrong = 0, non_events = 0;
-    for (int64_t i = 0; i < n; i++) {
-        if (rows->y[i])
-            continue;
-        const double weight = rows->frequency ? rows->frequency[i] : 1;
-        non_events += weight;
-        wrong += weight / 2 *
-                 (weight_below(events, count, eta[i], false) +
-                  weight_below(events, count, eta[i], true));
-    }
-    return 1 - wrong / (non_events * events[count - 1].weight);
-}
-
 /* Sparse rows cannot be centred, so their means go into the intercept. */
 static void uncentre(const double *shift, const double *theta, int k, double *out) {
     memcpy(out, theta, (size_t)k * sizeof *out);
@@ -60,7 +13,7 @@ static void uncentre(const double *shift, const double *theta, int k, double *ou
 }
 
 static fr_status descend(fr_rows training, const fr_rows *validation, fr_learning *learning,
-                         double *memory, ranked_event *events, fr_control *control) {
+                         double *memory, fr_control *control) {
     const int64_t n = training.design.n_rows;
     const int k = training.design.n_coefs;
     const fr_model logit = {.link = FR_LOGIT};
@@ -96,7 +49,12 @@ static fr_status descend(fr_rows training, const fr_rows *validation, fr_learnin
         status = fr_pass(validation, &logit, false, &score, 1, control);
         if (status != FR_OK || isnan(sums[0]))
             return status != FR_OK ? status : FR_NOT_FINITE;
-        learning->scores[learning->steps++] = auroc(validation, score.per_row[FR_ROW_ETA], events);
+        fr_areas areas;
+        status = fr_find_areas(score.per_row[FR_ROW_ETA], validation->y, validation->design.n_rows,
+                               &validation->frequency, 1, &areas, control);
+        if (status != FR_OK)
+            return status;
+        learning->scores[learning->steps++] = areas.roc;
         if (step == 0 || learning->scores[step] > learning->scores[learning->best]) {
             learning->best = step;
             memcpy(learning->theta, theta, (size_t)k * sizeof(double));
@@ -112,11 +70,8 @@ fr_status fr_learn_weights(const fr_rows *training, const fr_rows *validation,
                            fr_learning *learning, fr_control *control) {
     const int64_t held_out = validation->design.n_rows, k = training->design.n_coefs;
     double *memory = fr_new_doubles(3 * k + 1 + 2 * training->design.n_rows + held_out);
-    ranked_event *events = calloc((size_t)held_out + 1, sizeof *events);
-    const fr_status status = memory && events
-                                 ? descend(*training, validation, learning, memory, events, control)
-                                 : FR_NO_MEMORY;
+    const fr_status status =
+        memory ? descend(*training, validation, learning, memory, control) : FR_NO_MEMORY;
     free(memory);
-    free(events);
     return status;
 }

@@ -144,13 +144,32 @@ static void write_rows(const fr_query *query, const workspace *w, const strip *e
     }
 }
 
+/* Leaves the query's factors in `lane`, or if the series cannot serve, its predictors. */
+static bool sums_by_series(const fr_task *task, int index, workspace *w, strip *lane,
+                           double *sums) {
+    const fr_query *query = &task->queries[index];
+    const bool with_matrix = query->matrix != FR_NO_MATRIX;
+    KERNEL(weigh_rows)(task->rows, &w->tile, &w->data, &query->draw, &w->weights);
+    if (query->shared) {
+        sums[0] += KERNEL(score_at_start)(w, with_matrix, lane);
+    } else if (!KERNEL(score_by_series)(w, with_matrix, lane)) {
+        w->design->dot(&w->tile, &((const prepared_query *)task->prepared)[index].theta, lane, 1);
+        return false;
+    }
+    if (with_matrix)
+        add_matrix(task, query, w, sums + 1 + task->rows->design.n_coefs);
+    return true;
+}
+
 static void sum_round(const fr_task *task, workspace *w, int first, int count, double *all_sums) {
     const prepared_query *prepared = (const prepared_query *)task->prepared + first;
     const int k = task->rows->design.n_coefs, m = k + (task->model->extra != FR_NO_EXTRA);
     const real *coefs[ROUND];
     /* With its curvatures kept, a product needs X times the direction and no link. */
     for (int q = 0; q < count; q++)
-        coefs[q] = task->queries[first + q].curvature ? prepared[q].direction : prepared[q].theta;
+        coefs[q] = task->queries[first + q].curvature       ? prepared[q].direction
+                   : prepared[q].change && w->series.usable ? prepared[q].change
+                                                            : prepared[q].theta;
     const bool shared = task->queries[first].shared;
     if (!shared)
         w->design->dot(&w->tile, coefs, w->lanes, count);
@@ -165,7 +184,8 @@ static void sum_round(const fr_task *task, workspace *w, int first, int count, d
             fill_strip(&w->tile, query->curvature, 0, &w->along);
             for (int v = 0; v < w->tile.vectors; v++)
                 w->lanes[q].v[v] *= w->along.v[v];
-        } else {
+        } else if (!(prepared[q].change && w->series.usable) ||
+                   !sums_by_series(task, first + q, w, &w->lanes[q], sums)) {
             KERNEL(weigh)(task->rows, &w->tile, &w->data, &query->draw, &w->weights);
             strip *eta = shared ? &w->shared_eta : &w->lanes[q];
             KERNEL(find_terms)(task, first + q, eta, w);
@@ -191,8 +211,11 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
     workspace *w = memory;
     tile *t = &w->tile;
     bool with_keys = false;
-    for (int q = 0; q < task->count; q++)
+    int by_series = 0;
+    for (int q = 0; q < task->count; q++) {
         with_keys |= task->queries[q].draw.replicate != FR_NO_REPLICATE;
+        by_series += ((const prepared_query *)task->prepared)[q].change != NULL;
+    }
     with_keys &= fr_draws_in_vectors(task->rows);
 
     int64_t work = 0;
@@ -207,7 +230,9 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
             }
         } else {
             w->design->load(t);
-            if (task->queries[0].shared)
+            if (by_series)
+                KERNEL(find_series)(task, w);
+            if (task->queries[0].shared && by_series < task->count)
                 KERNEL(find_shared_terms)(task, w);
             for (int q = 0; q < task->count; q += ROUND)
                 sum_round(task, w, q, task->count - q < ROUND ? task->count - q : ROUND, sums);

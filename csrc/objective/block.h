@@ -15,7 +15,18 @@ typedef struct {
     const real *lower; /* the inverse's lower triangle, doubled off the diagonal */
     int extras;        /* the link's WITH_ flags */
     bool writes_rows;
+    const real *change;          /* of theta from the series' centre; NULL unless it may serve */
+    const real *centre, *spread; /* the series', with the spread folded like `lower` */
 } prepared_query;
+
+#define SERIES_DEGREE 6
+
+/* Each row's score at weight 1, as a polynomial in its predictor's change over its deviation. */
+typedef struct {
+    bool usable;
+    strip coefs[SERIES_DEGREE + 1], over_deviation;
+    strip loglik, curvature; /* at a shared point, where the score is the constant term */
+} tile_series;
 
 typedef struct {
     const tile_operations *design;
@@ -27,6 +38,7 @@ typedef struct {
     strip quadratic, along;
     row_terms unit_terms[2]; /* at a shared point: of a non-event and an event of weight 1 */
     strip shared_eta;
+    tile_series series;
     strip columns[];
 } workspace;
 
@@ -36,10 +48,21 @@ void KERNEL(sum_block)(const fr_task *task, void *memory, int64_t first, int64_t
                        double *sums);
 
 int KERNEL(terms_needed)(const fr_model *model, const fr_query *query);
+void KERNEL(apply_link)(const fr_model *model, link_input input, row_terms *terms);
+void KERNEL(add_offset)(const fr_task *task, const workspace *w, strip *eta);
 void KERNEL(find_shared_terms)(const fr_task *task, workspace *w);
 
 /* Fills the workspace's terms, and its quadratic if the query needs one, from its weights and
  * `eta`, to which it adds the offset. */
 void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w);
+
+bool KERNEL(suits_series)(const fr_task *task, const fr_query *query);
+void KERNEL(find_series)(const fr_task *task, workspace *w);
+
+/* Both weigh by the workspace's counts, and leave any curvature in its terms. The first returns
+ * the log-likelihood. The second turns the predictors' changes into scores, and returns whether
+ * all were within the series' reach. */
+double KERNEL(score_at_start)(workspace *w, bool with_curvature, strip *out);
+bool KERNEL(score_by_series)(workspace *w, bool with_curvature, strip *changes);
 
 #endif

@@ -7,7 +7,8 @@
 #include "runtime/control.h"
 #include "simd/kernels.h"
 
-#define SMALLEST_BLOCK 4096
+#define SMALLEST_BLOCK 2048
+#define SUMS_AT_ONCE 2048
 #define SLOT_BYTES (1 << 22)
 
 static int64_t n_parameters(const fr_rows *rows, const fr_model *model) {
@@ -42,12 +43,16 @@ static void sum_block_flushing(const fr_kernels *kernels, const fr_task *task, v
 #endif
 }
 
-static void add_block(const fr_task *task, const double *block) {
+/* Adds, slot by slot, those of the sums that lie between `first` and `last` in a slot. */
+static void add_slots(const fr_task *task, const double *slots, int64_t count, int64_t stride,
+                      int64_t first, int64_t last) {
     for (int q = 0; q < task->count; q++) {
-        const int64_t start = task->sums_start[q], size = task->sums_start[q + 1] - start;
+        const int64_t start = task->sums_start[q], end = task->sums_start[q + 1];
+        const int64_t low = start > first ? start : first, high = end < last ? end : last;
         double *restrict sums = task->queries[q].sums;
-        for (int64_t i = 0; i < size; i++)
-            sums[i] += block[start + i];
+        for (int64_t slot = 0; slot < count && low < high; slot++)
+            for (int64_t i = low; i < high; i++)
+                sums[i - start] += slots[slot * stride + i];
     }
 }
 
@@ -80,10 +85,10 @@ static fr_status sum_blocks(const fr_kernels *kernels, const fr_task *task) {
                 sum_block_flushing(kernels, task, workspace, start,
                                    start + size < n ? start + size : n, slots + slot * stride);
             }
-            OMP(single)
-            for (int64_t slot = 0; slot < count && !out_of_memory && !task->control->stopped;
-                 slot++)
-                add_block(task, slots + slot * stride);
+            OMP(for)
+            for (int64_t at = 0; at < stride; at += SUMS_AT_ONCE)
+                if (!out_of_memory && !task->control->stopped)
+                    add_slots(task, slots, count, stride, at, at + SUMS_AT_ONCE);
         }
         free(workspace);
     }

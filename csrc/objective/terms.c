@@ -13,7 +13,8 @@ static void negate(strip *values, int vectors) {
         values->v[v] = -values->v[v];
 }
 
-static void apply_link(link_function *link, bool mirrored, link_input input, row_terms *terms) {
+static void apply_or_mirror(link_function *link, bool mirrored, link_input input,
+                            row_terms *terms) {
     if (!mirrored) {
         link(&input, terms);
         return;
@@ -36,7 +37,11 @@ static void apply_link(link_function *link, bool mirrored, link_input input, row
         negate(&terms->expected.cross, input.vectors);
 }
 
-static void add_offset(const fr_task *task, const workspace *w, strip *eta) {
+void KERNEL(apply_link)(const fr_model *model, link_input input, row_terms *terms) {
+    apply_or_mirror(links[model->link], model->mirrored, input, terms);
+}
+
+void KERNEL(add_offset)(const fr_task *task, const workspace *w, strip *eta) {
     for (int v = 0; v < w->tile.vectors && task->rows->offset; v++)
         eta->v[v] += w->data.offset.v[v];
 }
@@ -49,7 +54,7 @@ static void add_flac_rows(const fr_task *task, const prepared_query *query, link
     row_terms *terms = &w->terms, *pseudo = &w->pseudo_terms;
     const strip *real_eta = input.eta;
     w->design->dot(&w->tile, &query->anchor, &eta, 1);
-    add_offset(task, w, &eta);
+    KERNEL(add_offset)(task, w, &eta);
     input.eta = &eta;
     input.extras = WITH_OBSERVED;
     KERNEL(logit)(&input, pseudo);
@@ -108,15 +113,15 @@ static void find_unit_terms(const fr_model *model, link_input input, workspace *
         const bool rounds = model->rounding > 0 && outcome != model->mirrored;
         input.event_weight = outcome ? &ones : &zeros;
         input.non_event_weight = outcome ? &zeros : &ones;
-        apply_link(rounds ? KERNEL(gev_edge) : links[model->link], model->mirrored, input,
-                   &w->unit_terms[outcome]);
+        apply_or_mirror(rounds ? KERNEL(gev_edge) : links[model->link], model->mirrored, input,
+                        &w->unit_terms[outcome]);
     }
 }
 
 void KERNEL(find_shared_terms)(const fr_task *task, workspace *w) {
     const prepared_query *first = task->prepared;
     w->design->dot(&w->tile, &first->theta, &w->shared_eta, 1);
-    add_offset(task, w, &w->shared_eta);
+    KERNEL(add_offset)(task, w, &w->shared_eta);
     find_unit_terms(task->model, input_for(task, 0, &w->shared_eta, w), w);
 }
 
@@ -152,12 +157,12 @@ void KERNEL(find_terms)(const fr_task *task, int index, strip *eta, workspace *w
     if (task->queries[index].shared) {
         scale_unit_terms(w, input.extras);
     } else if (model->rounding > 0) {
-        add_offset(task, w, eta);
+        KERNEL(add_offset)(task, w, eta);
         find_unit_terms(model, input, w);
         scale_unit_terms(w, input.extras);
     } else {
-        add_offset(task, w, eta);
-        apply_link(links[model->link], model->mirrored, input, &w->terms);
+        KERNEL(add_offset)(task, w, eta);
+        KERNEL(apply_link)(model, input, &w->terms);
     }
 
     if (prepared->direction)

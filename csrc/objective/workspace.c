@@ -25,15 +25,23 @@ static const real *fold_triangle(const double *symmetric, int64_t k, real **curs
 
 void *KERNEL(prepare)(const fr_task *task) {
     const int k = task->rows->design.n_coefs;
-    size_t reals = 0;
+    const fr_series *series = &task->model->series;
+    size_t reals = series->centre ? (size_t)k * (1 + (size_t)k) : 0;
     for (int q = 0; q < task->count; q++)
-        reals += (size_t)k * (3 + (task->queries[q].inverse ? (size_t)k : 0));
+        reals += (size_t)k * (4 + (task->queries[q].inverse ? (size_t)k : 0));
     prepared_query *prepared = malloc(task->count * sizeof *prepared + reals * sizeof(real));
     if (!prepared)
         return NULL;
     real *cursor = (real *)(prepared + task->count);
+    const real *centre = narrow(series->centre, k, &cursor);
+    const real *spread = fold_triangle(centre ? series->spread : NULL, k, &cursor);
     for (int q = 0; q < task->count; q++) {
         const fr_query *query = &task->queries[q];
+        prepared[q].centre = centre;
+        prepared[q].spread = spread;
+        prepared[q].change = KERNEL(suits_series)(task, query) ? cursor : NULL;
+        for (int j = 0; j < k && prepared[q].change; j++)
+            *cursor++ = (real)(query->theta[j] - centre[j]);
         prepared[q].theta = narrow(query->theta, k, &cursor);
         prepared[q].direction = narrow(query->direction, k, &cursor);
         prepared[q].anchor = narrow(query->anchor, k, &cursor);

@@ -6,6 +6,7 @@
 #include "runtime/control.h"
 
 #define ROWS_BETWEEN_POLLS 65536
+#define PICKS_AT_ONCE 256
 
 static double exponential(uint64_t unit_key, uint64_t replicate_key) {
     uint32_t bits;
@@ -47,11 +48,18 @@ void fr_draw_rows(const fr_rows *rows, int64_t replicate, int64_t first, int64_t
 static void resample_stratum(const fr_rows *rows, const int64_t *pool, int64_t size,
                              fr_stream *stream, float *times, fr_control *control) {
     if (!rows->frequency || rows->resampling.cluster) {
-        for (int64_t draw = 0; draw < size; draw++) {
-            if (draw % ROWS_BETWEEN_POLLS == ROWS_BETWEEN_POLLS - 1 && fr_should_stop(control))
+        /* Picking and counting go apart, so that no pick waits for the count before it. */
+        for (int64_t first = 0; first < size; first += PICKS_AT_ONCE) {
+            if (first && first % ROWS_BETWEEN_POLLS == 0 && fr_should_stop(control))
                 return;
-            const int64_t pick = (int64_t)(fr_uniform(stream) * (double)size);
-            times[2 * pool[pick < size ? pick : size - 1]] += 1;
+            const int64_t count = size - first < PICKS_AT_ONCE ? size - first : PICKS_AT_ONCE;
+            int64_t units[PICKS_AT_ONCE];
+            for (int64_t i = 0; i < count; i++) {
+                const int64_t pick = (int64_t)(fr_uniform(stream) * (double)size);
+                units[i] = pool[pick < size ? pick : size - 1];
+            }
+            for (int64_t i = 0; i < count; i++)
+                times[2 * units[i]] += 1;
         }
         return;
     }
@@ -83,10 +91,12 @@ static void tabulate_pairs(const fr_rows *rows, int64_t replicate, float *table,
     for (int64_t i = 0; i < n && plan->cluster; i++)
         table[2 * i + 1] =
             table[2 * plan->cluster[i]] * (rows->frequency ? (float)rows->frequency[i] : 1);
+    const uint8_t *restrict y = rows->y;
+    const bool clustered = plan->cluster != NULL;
     for (int64_t i = 0; i < n; i++) {
-        const float times = table[2 * i + (plan->cluster != NULL)];
-        table[2 * i] = rows->y[i] ? 0 : times;
-        table[2 * i + 1] = rows->y[i] ? times : 0;
+        const float times = clustered ? table[2 * i + 1] : table[2 * i], events = times * y[i];
+        table[2 * i] = times - events;
+        table[2 * i + 1] = events;
     }
 }
 

@@ -114,6 +114,24 @@ void KERNEL(weigh)(const fr_rows *rows, const tile *t, const tile_data *data, co
     }
 }
 
+void KERNEL(weigh_rows)(const fr_rows *rows, const tile *t, const tile_data *data,
+                        const fr_draw *draw, tile_weights *restrict weights) {
+    const int vectors = t->vectors;
+    if (rows->frequency || rows->weight || rows->resampling.stratum ||
+        draw->class_weight[0] != draw->class_weight[1]) {
+        KERNEL(weigh)(rows, t, data, draw, weights);
+        for (int v = 0; v < vectors; v++)
+            weights->count.v[v] = weights->outcome[0].v[v] + weights->outcome[1].v[v];
+        return;
+    }
+    const real scale =
+        (real)(draw->class_weight[0] * (draw->stratum_scale ? draw->stratum_scale[0] : 1));
+    draw_uniforms(data, vectors, fr_replicate_key(rows->resampling.seed, draw->replicate),
+                  &weights->count);
+    for (int v = 0; v < vectors; v++)
+        weights->count.v[v] = coarse_log(weights->count.v[v]) * -scale;
+}
+
 void KERNEL(flip_signs)(const fr_rows *rows, const tile *t, int64_t probe, strip *values) {
     const uint64_t key = fr_replicate_key(0, probe);
     for (int i = 0; i < t->count; i++)

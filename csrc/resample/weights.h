@@ -25,6 +25,9 @@ typedef struct {
 void KERNEL(load_data)(const fr_rows *rows, const tile *t, bool with_keys, tile_data *data);
 void KERNEL(weigh)(const fr_rows *rows, const tile *t, const tile_data *data, const fr_draw *draw,
                    tile_weights *weights);
+/* Leaves each row's weight, whatever its outcome, in `count`. For draws that come in vectors. */
+void KERNEL(weigh_rows)(const fr_rows *rows, const tile *t, const tile_data *data,
+                        const fr_draw *draw, tile_weights *weights);
 /* Multiplies each entry by a sign that is a pure function of `probe` and the row. */
 void KERNEL(flip_signs)(const fr_rows *rows, const tile *t, int64_t probe, strip *values);
 

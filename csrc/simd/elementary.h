@@ -107,6 +107,23 @@ INLINE vreal vlog(vreal x) {
     return log_from_parts(shift, (vreal)((vbits)x - shift) - 1);
 }
 
+/* In single precision this takes half the operations of vlog. For x from 2^-32 to 1, its absolute
+ * error is below 5e-6. */
+INLINE vreal coarse_log(vreal x) {
+#if FR_SINGLE
+    /* From tools/coefficients.py. */
+    static const double series[] = {-2.099647849,  4.205234841,  -3.647120395,  2.226943461,
+                                    -0.8520795952, 0.1837008412, -0.01702961059};
+    const vreal mantissa = (vreal)(((vbits)x & ((1u << MANTISSA_BITS) - 1)) | (vbits)splat(1));
+    const vreal exponent = __builtin_convertvector((vmask)x - (vmask)mantissa, vreal);
+    vreal sum = splat((real)series[6]);
+    UNROLL for (int i = 5; i >= 0; i--) sum = sum * mantissa + (real)series[i];
+    return exponent * (real)(0x1p-23 * 0.6931471805599453) + sum;
+#else
+    return vlog(x);
+#endif
+}
+
 INLINE vreal vlog1p(vreal x) {
     return log_of_sum(splat(1), x);
 }

@@ -49,7 +49,8 @@ static void elementary(fr_function function, const double *x, double *out, int64
         v = function == FR_EXP     ? vexp(v)
             : function == FR_EXPM1 ? expm1_of(split_exp(v))
             : function == FR_LOG   ? vlog(v)
-                                   : vlog1p(v);
+            : function == FR_LOG1P ? vlog1p(v)
+                                   : coarse_log(v);
         for (int i = 0; i < used; i++)
             out[first + i] = v[i];
     }

@@ -35,8 +35,7 @@ cdef fr_status ask_remote(void *context, const fr_model *model, c_bool rough,
     cdef const double[::1] sums
     cdef int q
     try:
-        link = specs.Link(specs.LINKS[model.link], model.mirrored, model.shape,
-                          specs.EXTRAS[model.extra], model.rounding)
+        link = link_twin(model, call.rows.design.n_coefs)
         twins = [query_twin(queries + q, &call.rows, m) for q in range(count)]
         answers = call.remote(link, twins, rough)
         for q in range(count):
@@ -98,15 +97,52 @@ def invert(matrix, bint with_inverse=True):
     return (pivots, inverse) if status == FR_OK else (np.zeros(m), None)
 
 
+def take_rows(design, rows, int n_threads):
+    cdef Call call = Call(None, n_threads)
+    cdef int64_t count = len(rows)
+    cdef fr_status status
+    if not isinstance(design.values, np.ndarray):
+        raise ValueError("Only dense rows can be taken.")
+    if count and not 0 <= rows.min() <= rows.max() < design.n_rows:
+        raise IndexError("A row is outside X.")
+    call.fill_design(&call.rows.design, design)
+    out = np.empty((count, design.values.shape[1]), design.values.dtype)
+    cdef const int64_t *chosen = <int64_t *>call.borrow(rows, np.int64, count)
+    cdef void *target = call.borrow(out, out.dtype, out.size)
+    with nogil:
+        status = fr_take_rows(&call.rows.design, chosen, count, target, &call.control)
+    call.check(status)
+    return out
+
+
+def find_areas(scores, y, weightings):
+    cdef Call call = Call(None, 1)
+    cdef int64_t n = len(scores)
+    cdef int i, count = len(weightings)
+    cdef fr_status status
+    cdef const double *values = call.doubles(scores, n)
+    cdef const uint8_t *outcomes = <uint8_t *>call.borrow(y, np.uint8, n)
+    cdef const double **weights = <const double **>call.zeros(count * sizeof(double *))
+    cdef fr_areas *areas = <fr_areas *>call.zeros(count * sizeof(fr_areas))
+    for i in range(count):
+        weights[i] = call.doubles(weightings[i], n)
+    with nogil:
+        status = fr_find_areas(values, outcomes, n, weights, count, areas, &call.control)
+    call.check(status)
+    return [specs.Areas(areas[i].roc, areas[i].precision_recall, areas[i].classes_overlap)
+            for i in range(count)]
+
+
 def run_pass(rows, link, queries, int n_threads, bint rough=False):
     cdef Call call = Call(rows, n_threads)
-    cdef fr_model model = model_of(link)
+    cdef fr_model model
     cdef int q, count = len(queries)
     cdef int64_t size, n = call.rows.design.n_rows
     cdef int64_t m = call.rows.design.n_coefs + (link.extra is not None)
     cdef fr_query *asked = <fr_query *>call.zeros(count * sizeof(fr_query))
     cdef fr_status status = FR_OK
     cdef float *table
+    call.fill_model(&model, link)
     outputs = []
     for q, query in enumerate(queries):
         call.fill_query(asked + q, query, m)

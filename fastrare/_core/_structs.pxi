@@ -116,7 +116,7 @@ cdef class Call:
 
     cdef fill_estimator(self, fr_estimator *out, estimator):
         cdef int64_t k = self.rows.design.n_coefs
-        out.model = model_of(estimator.link)
+        self.fill_model(&out.model, estimator.link)
         out.penalty.unit = self.doubles(estimator.unit, k)
         out.penalty.intercept_map = self.doubles(estimator.intercept_map, k)
         out.penalty.ridge, out.penalty.intercept_ridge = estimator.ridge, estimator.intercept_ridge
@@ -130,13 +130,16 @@ cdef class Call:
         out.flac_anchor = self.doubles(estimator.flac_anchor, k)
         out.flac_inverse = self.doubles(estimator.flac_inverse, k * k)
 
-
-cdef fr_model model_of(link) except *:
-    cdef fr_model model
-    model.link = <fr_link>specs.LINKS.index(link.name)
-    model.extra = <fr_extra>specs.EXTRAS.index(link.extra)
-    model.mirrored, model.shape, model.rounding = link.mirrored, link.shape, link.rounding
-    return model
+    cdef fill_model(self, fr_model *out, link):
+        cdef int64_t k = self.rows.design.n_coefs
+        memset(out, 0, sizeof(fr_model))
+        out.link = <fr_link>specs.LINKS.index(link.name)
+        out.extra = <fr_extra>specs.EXTRAS.index(link.extra)
+        out.mirrored, out.shape, out.rounding = link.mirrored, link.shape, link.rounding
+        if link.series is not None:
+            out.series.centre = self.doubles(link.series.centre, k)
+            out.series.spread = self.doubles(link.series.spread, k * k)
+            out.series.error_cost[0], out.series.error_cost[1] = link.series.error_cost
 
 
 cdef fr_solver solver_of(solver) except *:
@@ -155,6 +158,16 @@ cdef copy_of(const double *values, int64_t size):
     if values == NULL:
         return None
     return np.frombuffer((<const char *>values)[:8 * size], np.float64)
+
+
+cdef link_twin(const fr_model *model, int64_t k):
+    cdef const fr_series *near = &model.series
+    series = None
+    if near.centre != NULL:
+        series = specs.Series(copy_of(near.centre, k), copy_of(near.spread, k * k),
+                              (near.error_cost[0], near.error_cost[1]))
+    return specs.Link(specs.LINKS[model.link], model.mirrored, model.shape,
+                      specs.EXTRAS[model.extra], model.rounding, series)
 
 
 cdef query_twin(const fr_query *query, const fr_rows *rows, int64_t m):

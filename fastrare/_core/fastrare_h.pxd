@@ -48,6 +48,9 @@ cdef extern from "fastrare.h" nogil:
         const int64_t *row_start
         const int32_t *column
 
+    fr_status fr_take_rows(const fr_design *design, const int64_t *rows, int64_t count, void *out,
+                           fr_control *control)
+
     ctypedef struct fr_resampling:
         fr_scheme scheme
         uint64_t seed
@@ -59,7 +62,13 @@ cdef extern from "fastrare.h" nogil:
         const int64_t *pool
         const int64_t *pool_start
 
+    ctypedef struct fr_series:
+        const double *centre
+        const double *spread
+        double error_cost[2]
+
     ctypedef struct fr_model:
+        fr_series series
         fr_link link
         c_bool mirrored
         double shape, rounding
@@ -112,6 +121,14 @@ cdef extern from "fastrare.h" nogil:
 
     fr_status fr_invert(const double *matrix, int m, double *pivots, double *inverse,
                         fr_control *control)
+
+    ctypedef struct fr_areas:
+        double roc, precision_recall
+        c_bool classes_overlap
+
+    fr_status fr_find_areas(const double *scores, const uint8_t *y, int64_t n,
+                            const double *const *weightings, int count, fr_areas *areas,
+                            fr_control *control)
 
     ctypedef struct fr_penalty:
         const double *unit

@@ -47,7 +47,7 @@ ROW_OUTPUTS = (
 CORRECTIONS = (None, "king-zeng", "flic", "flac")
 METHODS = ("cholesky", "cg", "truncated-cg")
 PRECISIONS = ("exact", "rough-start", "rough")
-FUNCTIONS = ("exp", "expm1", "log", "log1p")
+FUNCTIONS = ("exp", "expm1", "log", "log1p", "coarse_log")
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,13 @@ class Resampling:
     pool_start: Array | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Series:
+    centre: Array
+    spread: Array
+    error_cost: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Link:
     name: str = "logit"
@@ -84,6 +91,7 @@ class Link:
     shape: float = 0.0
     extra: str | None = None
     rounding: float = 0.0
+    series: Series | None = None
 
 
 @dataclass(frozen=True)
@@ -180,6 +188,12 @@ class Fits(NamedTuple):
     iterations: Array
     passes: Array
     hessians: list[Array | None]
+
+
+class Areas(NamedTuple):
+    auroc: float
+    auprc: float
+    classes_overlap: bool
 
 
 class Learned(NamedTuple):

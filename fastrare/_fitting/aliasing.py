@@ -44,6 +44,12 @@ def _gram(problem: Problem, kind: str = "gram") -> Array:
     return sums.matrix
 
 
+def _is_roughly_free(problem: Problem) -> bool:
+    query = Query(np.zeros(problem.n_coefs), matrix="gram")
+    gram = problem.sums(Link(), [query], rough=True)[0].matrix
+    return bool(np.isfinite(gram).all() and free_shares(gram).min() > _ROUGHLY_FREE_SHARE)
+
+
 def find_aliased(problem: Problem, sample: Problem | None = None) -> Array:
     """Positions in X. Beyond MATRIX_COLUMNS only constant columns are looked for."""
     first = int(problem.scaling.intercept)
@@ -51,11 +57,11 @@ def find_aliased(problem: Problem, sample: Problem | None = None) -> Array:
         squares, sums = _gram(problem, "sketch")
         spread = squares - first * sums**2 / squares[0] if first else squares
         return problem.scaling.kept[spread[first:] <= _ALIASED_SHARE * squares[first:]]
-    if has_dear_hessians(problem):
-        query = Query(np.zeros(problem.n_coefs), matrix="gram")
-        gram = (sample or problem).sums(Link(), [query], rough=True)[0].matrix
-        if np.isfinite(gram).all() and free_shares(gram).min() > _ROUGHLY_FREE_SHARE:
-            return np.empty(0, int)
+    nearest, size = sample or problem, 500 + 3 * problem.n_coefs
+    if nearest.n_rows > 8 * size and _is_roughly_free(nearest.subsample((size, size))):
+        return np.empty(0, int)
+    if has_dear_hessians(problem) and _is_roughly_free(nearest):
+        return np.empty(0, int)
     if sample is not None and free_shares(_gram(sample)).min() > _CLEARLY_FREE_SHARE:
         return np.empty(0, int)
     return problem.scaling.kept[aliased_positions(_gram(problem)) - first]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -44,18 +44,26 @@ def log_probability(link: Link, eta: Array, outcome: int = 1, n_threads: int = 1
     )
 
 
-def predictor_of(link: Link, probability: float) -> float:
-    """The linear predictor that gives this probability."""
+def probability_of(link: Link, eta: Array) -> Array:
+    """The event's probability, on one thread."""
     if link.name == "logit":
-        return float(special.logit(probability))
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(-eta))
+    return np.exp(log_probability(link, eta))
+
+
+def predictor_of(link: Link, probability: Any) -> Any:
+    """The linear predictor that gives this probability, or each of an array's."""
+    if link.name == "logit":
+        return special.logit(probability)
     if link.name == "probit":
-        return float(special.ndtri(probability))
+        return special.ndtri(probability)
     if link.name == "cauchit":
-        return -1 / math.tan(math.pi * probability)
-    t = -math.log1p(-probability) if link.mirrored else -math.log(probability)
-    return gev_predictor(link, math.log(t))
+        return -1 / np.tan(np.pi * probability)
+    t = -np.log1p(-probability) if link.mirrored else -np.log(probability)
+    return gev_predictor(link, np.log(t))
 
 
-def gev_predictor(link: Link, log_t: float) -> float:
-    eta = -log_t * float(special.exprel(-link.shape * log_t))
+def gev_predictor(link: Link, log_t: Any) -> Any:
+    eta = -log_t * special.exprel(-link.shape * log_t)
     return -eta if link.mirrored else eta

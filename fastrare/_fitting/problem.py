@@ -41,18 +41,6 @@ def take_census(y: Array, frequency: Array | None, weight: Array | None) -> Cens
     return Census(rows, totals if weight is None else rows, totals)
 
 
-def _gather(X: Array, rows: Array) -> Array:
-    """X[rows], a chunk at a time: Ctrl-C is not heard inside one NumPy call."""
-    out, step = np.empty((len(rows), X.shape[1]), X.dtype), _CHUNK_CELLS // (X.shape[1] + 1) + 1
-    for first in range(0, len(rows), step):
-        part = slice(first, first + step)
-        if X.flags.c_contiguous:
-            X.take(rows[part], 0, out[part], mode="clip")
-        else:
-            out[part] = X[rows[part]]
-    return out
-
-
 @dataclass(frozen=True)
 class Problem:
     """Fitting reaches the rows only through `sums`, `fit` and the methods under "Row access"."""
@@ -163,9 +151,8 @@ class Problem:
                 rows = spread_evenly(len(y), size)
                 picks.append(rows[y[rows] == outcome])
             else:
-                pool = np.flatnonzero(
-                    y == outcome if weights is None else (y == outcome) & (weights > 0)
-                )
+                members = y.view(bool) if outcome else y == 0
+                pool = np.flatnonzero(members if weights is None else members & (weights > 0))
                 picks.append(pool[spread_evenly(len(pool), size)])
         if not len(picks[0]) or not len(picks[1]):
             return self
@@ -174,7 +161,11 @@ class Problem:
         frequency = np.concatenate(
             [w * (self.census.weight[c] / w.sum()) for c, w in enumerate(parts)]
         )
-        X = self.X[rows] if self.is_sparse else _gather(self.X, rows)
+        X = (
+            self.X[rows]
+            if self.is_sparse
+            else binding.take_rows(self.rows.design, rows, self.n_threads)
+        )
         offset = None if self.rows.offset is None else self.rows.offset[rows]
         sample = Rows(self.scaling.design(X), y[rows], frequency, offset=offset)
         return Problem(X, self.names, sample, self.scaling, self.census, None, self.n_threads)

@@ -101,8 +101,10 @@ def spread_evenly(n: int, count: int) -> Array:
         return np.arange(n)
     steps = np.arange(count + 1)
     edges = steps * n // count
-    jitter = (steps[:-1] * 0.6180339887498949) % 1
-    return edges[:-1] + (jitter * np.diff(edges)).astype(np.int64)
+    jitter = steps[:-1] * 0.6180339887498949
+    jitter -= np.floor(jitter)
+    jitter *= edges[1:] - edges[:-1]
+    return edges[:-1] + jitter.astype(np.int64)
 
 
 def choose_scaling(X: Any, intercept: bool, weights: Array | None = None) -> Scaling:

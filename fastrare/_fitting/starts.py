@@ -24,7 +24,7 @@ def pilot_sample(problem: Problem) -> Problem | None:
 def pilot_sizes(problem: Problem) -> tuple[int, int] | None:
     """The rarer class and a few times as many of the other, if that is far fewer than all."""
     rows = problem.census.rows
-    rare = int(min(*rows, max(10_000, 30 * problem.n_coefs)))
+    rare = int(min(*rows, max(10_000, 30 * problem.n_coefs, sum(rows) // 200)))
     common = max(3 * rare, 8_000, 40 * problem.n_coefs)
     if 5 * (rare + common) > sum(rows):
         return None
@@ -90,7 +90,8 @@ def loose(solver: Solver, tol: float, max_iter: int) -> Solver:
 
 def pilot_start(sample: Problem, estimator: Estimator, solver: Solver) -> Array:
     null = null_start(sample, estimator)
-    rough = replace(loose(solver, 2.0, 25), precision="rough")
+    # A sample that fits in the cache has cheap gradients, so dear Hessians are kept for longer.
+    rough = replace(loose(solver, 2.0, 25), precision="rough", reuse_below=2 * solver.reuse_below)
     fits = descend(sample, pilot_estimator(sample, estimator), rough, null)
     return fits.optima[0] if fits.status[0] in ("converged", "max_iter", "stalled") else null
 

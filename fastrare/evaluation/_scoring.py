@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _arguments as check
+from .._core import binding
 from .._core.specs import Array, Link, Solver
-from ._calibration import EXACT, calibration_line, predictors_of, probabilities_of
-from ._ranking import Ranking
+from .._fitting.links import predictor_of, probability_of
+from ._calibration import EXACT, calibration_line
 
 OF_RANKS = ("auroc", "auprc")
 OF_ERRORS = ("brier", "brier_positive")
 OF_CALIBRATION = ("calibration_intercept", "calibration_slope")
 NAMES = OF_RANKS + OF_ERRORS + OF_CALIBRATION
+_EPSILON = float(np.finfo(np.float64).eps)
 
 Metrics = dict[str, str | Callable[..., float]]
 
@@ -31,11 +33,12 @@ class Prediction(NamedTuple):
 
     @classmethod
     def of_predictor(cls, eta: Array, link: Link) -> Prediction:
-        return cls(eta, probabilities_of(link, eta), eta, link)
+        return cls(eta, probability_of(link, eta), eta, link)
 
     @classmethod
     def of_probability(cls, probability: Array, link: Link) -> Prediction:
-        return cls(probability, probability, predictors_of(link, probability), link)
+        inside = np.where(probability == 0, _EPSILON, np.minimum(probability, 1 - _EPSILON))
+        return cls(probability, probability, predictor_of(link, inside), link)
 
 
 def read_metrics(metrics: Any) -> Metrics:
@@ -65,21 +68,27 @@ class Scorer:
 
     def __init__(self, y: Array, metrics: Metrics) -> None:
         self.y, self.metrics = y, metrics
-        self._event_rows, self._non_event_rows = np.flatnonzero(y), np.flatnonzero(y == 0)
+        self._event_rows, self._is_event = np.flatnonzero(y), y.astype(np.float64)
         self._wanted = {metric for metric in metrics.values() if isinstance(metric, str)}
 
     def __call__(self, prediction: Prediction, *weightings: Array, solver: Solver = EXACT) -> Array:
         """A row a weighting and a column a metric. Each weighting must hold both classes."""
-        ranking = errors = None
+        areas = errors = None
         if self._wanted.difference(OF_ERRORS):
-            ranking = Ranking(prediction.score, self._event_rows, self._non_event_rows)
+            areas = binding.find_areas(prediction.score, self.y, weightings)
         if self._wanted.intersection(OF_ERRORS) and prediction.probability is not None:
-            errors = np.square(prediction.probability - self.y)
+            errors = np.square(prediction.probability - self._is_event)
+        wants_line = self._wanted.intersection(OF_CALIBRATION)
         table = []
-        for weights in weightings:
+        for i, weights in enumerate(weightings):
             found = {} if errors is None else self._brier_scores(errors, weights)
-            if ranking is not None:
-                found |= self._areas_and_line(prediction, ranking, weights, solver)
+            if areas is not None:
+                found.update(auroc=areas[i].auroc, auprc=areas[i].auprc)
+                if wants_line and prediction.eta is not None and areas[i].classes_overlap:
+                    line = calibration_line(
+                        self.y, prediction.eta, weights, prediction.link, solver
+                    )
+                    found.update(zip(OF_CALIBRATION, line, strict=True))
             table.append(
                 [
                     found.get(metric, math.nan)
@@ -96,17 +105,6 @@ class Scorer:
             "brier": weighted.sum() / weights.sum(),
             "brier_positive": weighted.take(events).sum() / weights.take(events).sum(),
         }
-
-    def _areas_and_line(
-        self, prediction: Prediction, ranking: Ranking, weights: Array, solver: Solver
-    ) -> dict[str, float]:
-        curve = ranking.curve(weights)
-        found = {name: getattr(curve, name)() for name in self._wanted.intersection(OF_RANKS)}
-        wants_line = self._wanted.intersection(OF_CALIBRATION)
-        if wants_line and prediction.eta is not None and curve.classes_overlap():
-            line = calibration_line(self.y, prediction.eta, weights, prediction.link, solver)
-            found.update(zip(OF_CALIBRATION, line, strict=True))
-        return found
 
     def _call(self, metric: Callable[..., float], prediction: Prediction, weights: Array) -> float:
         values = prediction.score if prediction.probability is None else prediction.probability

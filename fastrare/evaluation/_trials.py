@@ -10,7 +10,6 @@ import numpy as np
 
 from .._core.specs import Array
 from .._warnings import BootstrapWarning, listed, warn
-from ..inference._intervals import mean_and_deviation as mean_and_deviation
 
 
 class Trial(NamedTuple):

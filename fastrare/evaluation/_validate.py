@@ -9,10 +9,11 @@ import pandas as pd
 
 from .. import _arguments as check
 from .._fitting.limits import require_replicates
+from ..inference._intervals import mean_and_deviation
 from ._refits import refits_of, require_classifier, warn_of_gaps
 from ._sample import Sample
 from ._scoring import Scorer, read_metrics
-from ._trials import mean_and_deviation, tabulate
+from ._trials import tabulate
 
 
 def validate(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.specs import Array, Estimator, Fits, Query, Solver
+from .._core.specs import Array, Estimator, Fits, Query, Series, Solver
 from .._fitting import covariance
 from .._fitting.algebra import invert
 from .._fitting.fit import Fit
@@ -21,6 +21,12 @@ _LEAST_MEMORY = 1 << 24
 # Up to this many coefficients, a replicate's own Hessian costs less than the passes that it saves.
 _OWN_HESSIAN_COLUMNS = 8
 _TOL_NEAR_WALLS = 1e-6
+# With more columns the link is a small part of a pass; with fewer events the polynomials fail.
+_SERIES_COLUMNS, _SERIES_EVENTS_A_COLUMN = 48, 15
+_SERIES_SHARE_OF_TOL = 0.25
+# Their weights come from a coarse logarithm, which moves a replicate by up to a tenth of this.
+_SERIES_TOL = 2e-4
+_FAILED = ("infeasible", "not_finite")
 _HAS_VALUES = ("converged", "separated", "max_iter", "stalled")
 
 
@@ -72,7 +78,8 @@ class ReplicateLoop:
         `progress` is told how many fits are done, of `n_starts` for each replicate.
         """
         fit = self.fit
-        best = self._from(fit.estimator, fit.optimum, replicates, progress, 0)
+        link = replace(fit.estimator.link, series=self._series())
+        best = self._from(replace(fit.estimator, link=link), fit.optimum, replicates, progress, 0)
         # Descents into the same peak differ by rounding, which must not choose between them.
         margin = 1e-6 * np.abs(fit.objective) * (self.solver.precision == "rough") + 1e-6
         for number, rival in enumerate(fit.rivals, 1):
@@ -85,6 +92,25 @@ class ReplicateLoop:
             for kept, found in zip(best, other, strict=True):
                 kept[wins] = found[wins]
         return best
+
+    def _series(self) -> Series | None:
+        """Where the replicates stay so near the fit that polynomials may stand in for the link."""
+        fit, problem = self.fit, self.fit.problem
+        k, weight = problem.n_coefs, problem.typical_weight(fit.estimator)
+        if (
+            fit.bread is None
+            or fit.has_shape
+            or fit.estimator.firth
+            or not self.solver.slopes_suffice
+            or self.solver.tol < _SERIES_TOL
+            or problem.is_sparse
+            or k > min(_SERIES_COLUMNS, min(problem.census.rows) / _SERIES_EVENTS_A_COLUMN)
+        ):
+            return None
+        spread = fit.cov if fit.cov is not None and fit.cov_type == "robust" else fit.bread * weight
+        cost = problem.n_rows / (_SERIES_SHARE_OF_TOL * self.solver.tol * weight)
+        low, high = problem.class_weight(fit.estimator)
+        return Series(fit.optimum, spread, (cost * low, cost * high))
 
     def _from(
         self,
@@ -109,9 +135,8 @@ class ReplicateLoop:
         return self._read(fits, estimator)
 
     def _read(self, fits: Fits, estimator: Estimator) -> Refits:
-        status = np.array(fits.status, dtype=object)
-        status[np.isin(status, ("infeasible", "not_finite"))] = "failed"
-        has_values = np.isin(status, _HAS_VALUES)
+        status = np.array(["failed" if s in _FAILED else s for s in fits.status], dtype=object)
+        has_values = np.array([s in _HAS_VALUES for s in fits.status], bool)
         if self.fit.separation is not None:  # no reweighting can undo it
             status[has_values] = "separated"
         if estimator.link.name == "gev" and estimator.link.extra is None:

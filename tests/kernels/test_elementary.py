@@ -75,3 +75,11 @@ def test_a_value_does_not_depend_on_its_lane(name, rough):
     whole = binding.elementary(name, x, rough)
     for first in range(len(x) + 1):
         np.testing.assert_array_equal(binding.elementary(name, x[first:], rough), whole[first:])
+
+
+def test_the_coarse_logarithm(rough):
+    rng = np.random.default_rng(2)
+    x = np.r_[2 ** rng.uniform(-32, 0, 50_000), rng.random(50_000), 2.0 ** np.arange(-32, 1)]
+    x = x.astype(np.float32).astype(float)
+    error = binding.elementary("coarse_log", x, rough) - np.log(x)
+    assert np.abs(error).max() < (5e-6 if rough else 1e-14)
