@@ -5,6 +5,15 @@
 typedef float vfloat_half __attribute__((vector_size(DOUBLE_LANES * sizeof(float))));
 typedef real vreal_part __attribute__((vector_size(DOUBLE_LANES * sizeof(real))));
 
+/* More would push this tile out of the second-level cache. Of a larger one, the rest is read a band
+ * of rows ahead while it is loaded. */
+#define MOST_BYTES_AHEAD (1 << 17)
+
+static bool has_long_rows(const fr_design *d) {
+    return (int64_t)d->n_columns * TILE_ROWS * (d->storage == FR_FLOAT32 ? 4 : 8) >
+           MOST_BYTES_AHEAD;
+}
+
 INLINE vdouble read_vector(const void *values, int64_t index, fr_storage storage) {
     if (storage == FR_FLOAT32) {
         vfloat_half narrow;
@@ -68,7 +77,7 @@ INLINE vdouble pack_rows(const vdouble *rows) {
 
 /* Transposes squares of vectors. The last square of a row overlaps the one before it. Scaling
  * first saves an operation, and with a power of two it changes no bit. */
-INLINE void load_by_rows(tile *t, int rows, fr_storage storage) {
+INLINE void load_by_rows(tile *t, int rows, fr_storage storage, bool long_rows) {
     enum { PACKED = LANES / DOUBLE_LANES };
     const fr_design d = *t->design;
     real *const *targets = t->targets;
@@ -84,8 +93,11 @@ INLINE void load_by_rows(tile *t, int rows, fr_storage storage) {
             vdouble square[DOUBLE_LANES];
             UNROLL for (int r = 0; r < DOUBLE_LANES; r++) {
                 vdouble scaled[PACKED];
-                read_ahead(&at, PACKED);
+                if (!long_rows)
+                    read_ahead(&at, PACKED);
                 UNROLL for (int p = 0; p < PACKED; p++, row += row_bytes) {
+                    if (long_rows)
+                        __builtin_prefetch((void *)((uintptr_t)row + LANES * row_bytes), 0, 2);
                     scaled[p] = read_vector(row, 0, storage) * factor - shift;
                 }
                 square[r] = pack_rows(scaled);
@@ -96,7 +108,8 @@ INLINE void load_by_rows(tile *t, int rows, fr_storage storage) {
             }
         }
     }
-    catch_up(&t->ahead, at, (int64_t)rows * ((d.n_columns + DOUBLE_LANES - 1) / DOUBLE_LANES));
+    if (!long_rows)
+        catch_up(&t->ahead, at, (int64_t)rows * ((d.n_columns + DOUBLE_LANES - 1) / DOUBLE_LANES));
 }
 
 INLINE void load_from(tile *t, fr_storage storage) {
@@ -105,8 +118,10 @@ INLINE void load_from(tile *t, fr_storage storage) {
     int loaded = t->count - t->count % LANES;
     if (d.row_stride == 1)
         load_by_columns(t, loaded, storage);
+    else if (d.column_stride == 1 && has_long_rows(&d))
+        load_by_rows(t, loaded, storage, true);
     else if (d.column_stride == 1 && d.n_columns >= DOUBLE_LANES)
-        load_by_rows(t, loaded, storage);
+        load_by_rows(t, loaded, storage, false);
     else
         loaded = 0;
     for (int j = 0; j < d.n_columns && loaded < padded; j++) {
@@ -138,6 +153,8 @@ static void plan_lookahead(tile *t) {
         return;
     a->runs_left = by_columns ? d->n_columns : 1;
     a->run_bytes = size * TILE_ROWS * d->row_stride;
+    if (!by_columns && has_long_rows(d))
+        a->run_bytes = MOST_BYTES_AHEAD;
     a->run_stride = size * d->column_stride;
     a->at = (cursor){(uintptr_t)d->values + (uintptr_t)(size * next * d->row_stride),
                      a->runs_left * a->run_bytes / beats + 1};

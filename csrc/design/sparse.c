@@ -1,17 +1,33 @@
 /* Products with CSR rows, read in place. The intercept is not stored. */
 #include "design/tile.h"
 
+/* Coefficients and sums of many columns lie outside the near caches, and are asked for this many
+ * entries early. */
+#define ENTRIES_AHEAD 48
+
 typedef struct {
-    const int32_t *column;
+    const int32_t *column, *coming;
     const double *values; /* NULL if all are 1 */
     int64_t count;
+    bool looks_ahead;
 } entries;
 
 INLINE entries row_of(const tile *t, int i) {
     const fr_design *d = t->design;
     const int64_t start = d->row_start[t->first + i];
-    return (entries){d->column + start, d->values ? (const double *)d->values + start : NULL,
-                     d->row_start[t->first + i + 1] - start};
+    const int64_t end = d->row_start[t->first + i + 1];
+    const int64_t lead = end + ENTRIES_AHEAD <= d->row_start[d->n_rows] ? ENTRIES_AHEAD : 0;
+    return (entries){d->column + start, d->column + start + lead,
+                     d->values ? (const double *)d->values + start : NULL, end - start, true};
+}
+
+INLINE entries first_of(entries row, int64_t count) {
+    return (entries){row.column, NULL, row.values, count, false};
+}
+
+INLINE void ask_early(entries row, int64_t e, const void *array, size_t size) {
+    if (row.looks_ahead)
+        __builtin_prefetch((const char *)array + (size_t)row.coming[e] * size);
 }
 
 /* Four sums, so that the loads need not wait for one chain of additions. */
@@ -21,6 +37,7 @@ INLINE real gather(entries row, const real *coefs) {
     if (row.values) {
         for (; e + 4 <= row.count; e += 4) {
             UNROLL for (int u = 0; u < 4; u++) {
+                ask_early(row, e + u, coefs, sizeof *coefs);
                 sums[u] += (real)row.values[e + u] * coefs[row.column[e + u]];
             }
         }
@@ -28,7 +45,10 @@ INLINE real gather(entries row, const real *coefs) {
             sums[0] += (real)row.values[e] * coefs[row.column[e]];
     } else {
         for (; e + 4 <= row.count; e += 4) {
-            UNROLL for (int u = 0; u < 4; u++) sums[u] += coefs[row.column[e + u]];
+            UNROLL for (int u = 0; u < 4; u++) {
+                ask_early(row, e + u, coefs, sizeof *coefs);
+                sums[u] += coefs[row.column[e + u]];
+            }
         }
         for (; e < row.count; e++)
             sums[0] += coefs[row.column[e]];
@@ -38,14 +58,19 @@ INLINE real gather(entries row, const real *coefs) {
 
 INLINE void scatter(entries row, double factor, double *sums) {
     if (row.values)
-        for (int64_t e = 0; e < row.count; e++)
+        for (int64_t e = 0; e < row.count; e++) {
+            ask_early(row, e, sums, sizeof *sums);
             sums[row.column[e]] += factor * row.values[e];
+        }
     else {
         /* A row's columns are distinct, so four loads can go before their stores. */
         int64_t e = 0;
         for (; e + 4 <= row.count; e += 4) {
             double *targets[4], old[4];
-            UNROLL for (int u = 0; u < 4; u++) old[u] = *(targets[u] = sums + row.column[e + u]);
+            UNROLL for (int u = 0; u < 4; u++) {
+                ask_early(row, e + u, sums, sizeof *sums);
+                old[u] = *(targets[u] = sums + row.column[e + u]);
+            }
             UNROLL for (int u = 0; u < 4; u++) * targets[u] = old[u] + factor;
         }
         for (; e < row.count; e++)
@@ -96,7 +121,7 @@ static void gram(tile *t, const strip *factor, int k, double *matrix, int64_t st
             double *out = matrix + (row.column[e] + shift) * stride;
             if (shift)
                 out[0] += weighted;
-            scatter((entries){row.column, row.values, e + 1}, weighted, out + shift);
+            scatter(first_of(row, e + 1), weighted, out + shift);
         }
     }
 }
@@ -125,7 +150,7 @@ static void quadratic(tile *t, const real *lower, strip *out) {
         real sum = shift ? lower[0] : 0;
         for (int64_t e = 0; e < row.count; e++) {
             const real *coefs = lower + (int64_t)(row.column[e] + shift) * t->design->n_coefs;
-            const real inner = gather((entries){row.column, row.values, e + 1}, coefs + shift);
+            const real inner = gather(first_of(row, e + 1), coefs + shift);
             sum += (row.values ? (real)row.values[e] : 1) * (inner + (shift ? coefs[0] : 0));
         }
         out->at[i] = sum;

@@ -25,8 +25,13 @@ int64_t fr_sums_size(const fr_rows *rows, const fr_model *model, const fr_query 
 /* Depends on the rows alone, never on threads or queries. Blocks are fewer where their sums can be
  * long beside their work. */
 static int64_t block_rows(const fr_rows *rows) {
-    const bool long_sums = rows->design.storage == FR_CSR || rows->resampling.n_strata > 1024;
-    const int64_t most_blocks = long_sums ? 32 : 128;
+    const fr_design *d = &rows->design;
+    int64_t most_blocks = rows->resampling.n_strata > 1024 ? 32 : 128;
+    if (d->storage == FR_CSR) {
+        const int64_t k = d->n_coefs + 1,
+                      worthwhile = d->row_start[d->n_rows] / (k * (k < 2000 ? k : 32));
+        most_blocks = worthwhile < 8 ? 8 : worthwhile > 32 ? 32 : worthwhile;
+    }
     return (rows->design.n_rows / (most_blocks * SMALLEST_BLOCK) + 1) * SMALLEST_BLOCK;
 }
 

@@ -56,6 +56,12 @@ def inverse_information(
     return inverse
 
 
+def hessian_serves(estimator: Estimator, cov_type: str | None) -> bool:
+    """Whether the solver's Hessian is the information that this covariance needs."""
+    same_kind = estimator.link.name == "logit" or (cov_type == "observed" and not estimator.firth)
+    return same_kind and not estimator.link.extra
+
+
 def may_be_rough(problem: Problem) -> bool:
     large = problem.n_rows >= _ROUGH_ROWS and problem.n_coefs >= _ROUGH_COLUMNS
     return large and not problem.is_sparse
@@ -108,8 +114,7 @@ def covariances(
     link, k, size = estimator.link, problem.n_coefs, len(queries[0].theta)
     kind = "observed" if cov_type == "observed" else "expected"
     is_flac = estimator.correction == "flac"
-    same_kind = link.name == "logit" or (kind == "observed" and not estimator.firth)
-    if hessian is not None and same_kind and not link.extra:
+    if hessian is not None and hessian_serves(estimator, cov_type):
         breads = [invert(hessian)]
     else:
         breads = []

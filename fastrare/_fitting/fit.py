@@ -22,6 +22,7 @@ from .starts import descend, loose, null_start, pilot_sample, pilot_start, step_
 _PROBES = 32
 # In the core's units a variance this large is seen only near separation or collinearity.
 _SUSPECT_VARIANCE = 1e4
+_LAST_STEP_REUSE = 0.04
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def fit_model(problem: Problem, recipe: Recipe) -> Fit:
     estimator = with_ridge(
         estimator, alpha, recipe.penalize_intercept and problem.scaling.intercept
     )
-    search = _optimise(problem, sample, estimator, recipe.grid, solver)
+    search = _optimise(problem, sample, estimator, recipe.grid, solver, cov_type)
     fits = search.fits
     _raise_for_failure(problem, search.estimator, fits.status[0])
     size = fits.optima.shape[1]
@@ -160,10 +161,14 @@ def _optimise(
     estimator: Estimator,
     grid: tuple[float, ...] | None,
     solver: Solver,
+    cov_type: str | None = None,
 ) -> ShapeSearch:
     if solver.method == "cholesky" and (sample is not None or has_dear_hessians(problem)):
-        own_pass = covariance.may_be_rough(problem)
-        solver = replace(solver, precision="rough-start", final_hessian=not own_pass)
+        solver = replace(solver, precision="rough-start")
+        if covariance.may_be_rough(problem) or not covariance.hessian_serves(estimator, cov_type):
+            # The covariance takes a pass of its own, so the last step can do with an old Hessian.
+            reuse_below = max(solver.reuse_below, _LAST_STEP_REUSE)
+            solver = replace(solver, final_hessian=False, reuse_below=reuse_below)
     if grid is not None:
         return fit_on_grid(problem, estimator, solver, grid)
     if estimator.link.extra == "shape":

@@ -73,7 +73,8 @@ def turn(station: Station, link: Link, pivot: float) -> Array:
 
 
 def station_at(problem: Problem, estimator: Estimator, solver: Solver, guess: Array) -> Station:
-    fits = problem.fit(estimator, solver, feasible_start(problem, estimator, guess)[None])
+    start = feasible_start(problem, estimator, guess, solver.precision == "rough")
+    fits = problem.fit(estimator, solver, start[None])
     if fits.status[0] == "not_finite" and not np.isfinite(fits.objective[0]):
         problem.explain_non_finite()
     objective = fits.objective[0] if np.isfinite(fits.objective[0]) else math.inf

@@ -44,17 +44,21 @@ def null_start(problem: Problem, estimator: Estimator) -> Array:
     return theta
 
 
-def _best_of(problem: Problem, estimator: Estimator, candidates: Array) -> Array | None:
+def _best_of(
+    problem: Problem, estimator: Estimator, candidates: Array, rough: bool = False
+) -> Array | None:
     link = replace(estimator.link, extra=None)
-    sums = problem.sums(link, [problem.query(estimator, theta) for theta in candidates])
+    sums = problem.sums(link, [problem.query(estimator, theta) for theta in candidates], rough)
     logliks = np.nan_to_num([s.loglik for s in sums], nan=-np.inf, neginf=-np.inf)
     return candidates[logliks.argmax()] if logliks.max() > -np.inf else None
 
 
-def feasible_start(problem: Problem, estimator: Estimator, guess: Array) -> Array:
+def feasible_start(
+    problem: Problem, estimator: Estimator, guess: Array, rough: bool = False
+) -> Array:
     """The best point between the guess and the null model: a GEV guess may leave the support."""
     null = null_start(problem, estimator)
-    best = _best_of(problem, estimator, null + np.outer(_SHRINKAGES, guess - null))
+    best = _best_of(problem, estimator, null + np.outer(_SHRINKAGES, guess - null), rough)
     if best is None and problem.scaling.intercept:  # an offset can put the null model outside too
         shifts = np.outer(_INTERCEPT_SHIFTS, np.arange(len(null)) == 0)
         best = _best_of(problem, estimator, null + shifts)
