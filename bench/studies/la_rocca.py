@@ -75,7 +75,7 @@ def draw_data(point, beta, rng):
 
 
 def read_bootstrap(boot):
-    """What conf_int, std_errors and stepdown give, as arrays: their tables cost more than a fit."""
+    """The published procedure, which unlike conf_int and stepdown reports separated columns too."""
     sample = boot._sample()
     estimate, null = sample.estimate, np.abs(sample.centred())[:, 1:]
     scale = sample.deviation[1:]

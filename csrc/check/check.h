@@ -27,6 +27,9 @@ double *uniforms(int64_t count, double low, double high);
 fr_control *new_control(int n_threads);
 
 void check_pass(int number);
+void check_series(int number);
+void check_take_rows(int number);
+void check_areas(int number);
 void check_fit(int number);
 void check_correction(int number);
 void check_constrained_fit(int number);

@@ -12,6 +12,9 @@ static const struct {
     bool on_each_set;
 } checks[] = {
     {"passes", check_pass, 420, true},
+    {"series", check_series, 70, true},
+    {"taken rows", check_take_rows, 20, false},
+    {"areas", check_areas, 24, false},
     {"fits", check_fit, 140, true},
     {"corrections", check_correction, 36, true},
     {"constrained fits", check_constrained_fit, 14, true},
