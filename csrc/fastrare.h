@@ -274,6 +274,7 @@ typedef struct {
     int max_iter;
     double reuse_below;  /* keep a Hessian while it shrinks the decrement by this factor a step */
     bool final_hessian;  /* aim to end on a fresh Hessian */
+    bool rough_closing;  /* that one may be in single precision: see solve/closing.c */
     bool verify;         /* replicates may separate: accept none without its own Hessian */
     bool slopes_suffice; /* replicates: the objective's final value is not wanted */
     /* FR_TRUNCATED_CG's own rules */

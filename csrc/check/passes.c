@@ -8,7 +8,8 @@ static sample_shape shape_for(int number) {
                                : number % 2 == 0 ? 1 + number / 2 % 70
                                                  : between(1, wide ? 150 : 600)};
     shape.intercept = chance(0.7);
-    shape.n_slopes = (int)(wide ? between(18, 50) + 120 * (number % 5 == 0) : between(!shape.intercept, tall ? 4 : 17));
+    shape.n_slopes = (int)(wide ? between(18, 50) + 120 * (number % 5 == 0)
+                                : between(!shape.intercept, tall ? 4 : 17));
     shape.storage = (fr_storage)between(0, 2);
     return shape;
 }

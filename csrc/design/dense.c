@@ -17,16 +17,19 @@ typedef union {
     double at[4 * GROUP];
 } block_totals;
 
-/* out[q] = sum over the first `length` columns of coefs[q][j] * column j */
-INLINE void combine(tile *t, const real *const *coefs, int length, strip *out, int count,
-                    int breadth) {
+/* out[q] = sum over the first `length` columns of coefs[q][j] * column j, plus coefs[q][length] if
+ * `has_rest`. The intercept comes last: beside it, a dummy's term would round alike in each row. */
+INLINE void combine(tile *t, const real *const *coefs, int length, bool has_rest, strip *out,
+                    int count, int breadth) {
     const strip *columns = t->columns;
     const int vectors = t->vectors;
     for (int v = 0; v < vectors; v += breadth) {
         cursor at = t->ahead.at;
         vreal sums[4 * GROUP];
-        UNROLL for (int i = 0; i < count * breadth; i++) sums[i] = splat(0);
-        for (int j = 0; j < length; j++) {
+        UNROLL for (int i = 0; i < count * breadth; i++) {
+            sums[i] = splat(has_rest ? coefs[i / breadth][length] : 0);
+        }
+        for (int64_t j = length - 1; j >= 0; j--) {
             if (count == 1)
                 read_ahead(&at, 1);
             UNROLL for (int q = 0; q < count; q++) {
@@ -62,63 +65,60 @@ INLINE void add_totals(double *out, const double *totals, int length, int breadt
     }
 }
 
-/* totals[q * breadth + b] = factors[q] . columns[b] */
-INLINE void cross_block(tile *t, const strip *const *factors, const strip *columns,
-                        block_totals *totals, int count, int breadth) {
+/* sums[q][j] += factors[q] . column j, for j from `first` to `first + breadth`, below `length` */
+INLINE void cross(tile *t, const strip *const *factors, int first, int length, double *const *sums,
+                  int count, int breadth) {
+    const strip *columns = t->columns + first;
     const int64_t vectors = t->vectors;
-    const int beats = count * breadth / 4;
-    cursor at = t->ahead.at;
     vreal products[4 * GROUP];
     UNROLL for (int i = 0; i < count * breadth; i++) products[i] = splat(0);
+    const int beats = count * breadth / 4;
+    cursor at = t->ahead.at;
     int64_t v = 0;
     do {
-        read_ahead(&at, beats);
-        UNROLL for (int i = 0; i < count * breadth; i++) {
-            products[i] += factors[i / breadth]->v[v] * columns[i % breadth].v[v];
+        UNROLL for (int step = 0; step < 4; step++) {
+            read_ahead(&at, beats);
+            UNROLL for (int i = 0; i < count * breadth; i++) {
+                products[i] += factors[i / breadth]->v[v + step] * columns[i % breadth].v[v + step];
+            }
         }
-    } while (++v < vectors);
+    } while ((v += 4) < vectors);
     sum_each(products, count * breadth);
+    block_totals totals;
     UNROLL for (int i = 0; i * LANES < count * breadth; i++) {
-        totals->v[i] = __builtin_convertvector(products[i], vwidened);
+        totals.v[i] = __builtin_convertvector(products[i], vwidened);
+    }
+    UNROLL for (int q = 0; q < count; q++) {
+        add_totals(sums[q] + first, totals.at + q * breadth, length - first, breadth);
     }
     catch_up(&t->ahead, at, beats * vectors);
 }
 
-/* Inlined among its callers' code, this block has one of its sums spilled to memory by GCC. */
-static __attribute__((noinline)) void cross_group(tile *t, const strip *const *factors,
-                                                  const strip *columns, block_totals *totals) {
-    cross_block(t, factors, columns, totals, GROUP, BREADTH);
+/* The whole blocks of GROUP factors. Inlined among other code, GCC spills one of their sums. */
+static __attribute__((noinline)) void cross_whole_blocks(tile *t, const strip *const *factors,
+                                                         int length, double *const *sums) {
+    const strip *own_factors[GROUP];
+    UNROLL for (int q = 0; q < GROUP; q++) own_factors[q] = factors[q];
+    for (int j = 0; j + BREADTH <= length; j += BREADTH)
+        cross(t, own_factors, j, j + BREADTH, sums, GROUP, BREADTH);
 }
 
-/* sums[q][j] += factors[q] . column j, for j from `first` to `first + breadth`, below `length` */
-INLINE void cross(tile *t, const strip *const *factors, int first, int length, double *const *sums,
-                  int count, int breadth) {
-    block_totals totals;
-    if (count == GROUP && breadth == BREADTH)
-        cross_group(t, factors, t->columns + first, &totals);
-    else
-        cross_block(t, factors, t->columns + first, &totals, count, breadth);
-    UNROLL for (int q = 0; q < count; q++) {
-        add_totals(sums[q] + first, totals.at + q * breadth, length - first, breadth);
-    }
-}
-
-static void combine_any(tile *t, const real *const *coefs, int length, strip *out, int count) {
+static void combine_any(tile *t, const real *const *coefs, int length, bool has_rest, strip *out,
+                        int count) {
     int q = 0;
     for (; q + GROUP <= count; q += GROUP)
-        combine(t, coefs + q, length, out + q, GROUP, BREADTH);
+        combine(t, coefs + q, length, has_rest, out + q, GROUP, BREADTH);
     for (; q < count; q++)
-        combine(t, coefs + q, length, out + q, 1, 4);
+        combine(t, coefs + q, length, has_rest, out + q, 1, 4);
 }
 
 static void cross_any(tile *t, const strip *const *factors, int length, double *const *sums,
                       int count) {
     int q = 0, j;
     for (; q + GROUP <= count; q += GROUP) {
-        for (j = 0; j + 1 < length; j += BREADTH)
-            cross(t, factors + q, j, length, sums + q, GROUP, BREADTH);
-        if (j < length) /* with an intercept, one odd column is common */
-            cross(t, factors + q, j, length, sums + q, GROUP, 1);
+        cross_whole_blocks(t, factors + q, length, sums + q);
+        for (j = length - length % BREADTH; j < length; j++)
+            cross(t, factors + q, j, j + 1, sums + q, GROUP, 1);
     }
     for (; q < count; q++) {
         for (j = 0; j + 4 < length; j += 8)
@@ -129,7 +129,7 @@ static void cross_any(tile *t, const strip *const *factors, int length, double *
 }
 
 static void dot(tile *t, const real *const *coefs, strip *out, int count) {
-    combine_any(t, coefs, t->design->n_coefs, out, count);
+    combine_any(t, coefs, t->design->n_coefs, true, out, count);
 }
 
 static void accumulate(tile *t, const strip *const *factors, double *const *sums, int count) {
@@ -176,7 +176,7 @@ static void quadratic(tile *t, const real *lower, strip *out) {
         const real *rows[GROUP];
         for (int r = 0; r < height; r++)
             rows[r] = lower + (int64_t)(j + r) * k;
-        combine_any(t, rows, j + height, t->scratch, height);
+        combine_any(t, rows, j + height, false, t->scratch, height);
         for (int r = 0; r < height; r++)
             for (int v = 0; v < t->vectors; v++)
                 out->v[v] += t->scratch[r].v[v] * t->columns[j + r].v[v];

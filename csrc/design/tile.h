@@ -26,7 +26,8 @@ typedef struct {
  * the diagonal. Sums are added to what is there. */
 typedef struct {
     void (*load)(tile *t);
-    /* out[q] = z' coefs[q], for q below count */
+    /* out[q] = z' coefs[q], for q below count. After its k coefficients, each has what rounding
+     * took from the intercept. */
     void (*dot)(tile *t, const real *const *coefs, strip *out, int count);
     /* sums[q] += sum of factors[q] z */
     void (*accumulate)(tile *t, const strip *const *factors, double *const *sums, int count);

@@ -48,6 +48,8 @@ static inline fr_likelihood fr_cohort_likelihood(const fr_cohort *c) {
                            .matrix_free = c->solver->method != FR_CHOLESKY,
                            .flac_anchors = c->estimator->flac_anchor,
                            .flac_inverses = c->estimator->flac_inverse,
+                           .allowed_noise =
+                               c->solver->precision == FR_EXACT ? 0 : c->solver->tol / 4,
                            .control = c->control};
 }
 

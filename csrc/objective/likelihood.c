@@ -1,10 +1,7 @@
 #include "objective/likelihood.h"
 
-#include <math.h>
-
 #include "objective/penalty.h"
 #include "runtime/control.h"
-#include "solve/cholesky.h"
 
 static int size_of(const fr_likelihood *l) {
     return l->rows->design.n_coefs + (l->model.extra != FR_NO_EXTRA);
@@ -30,43 +27,6 @@ static void copy_hessian(const fr_likelihood *l, const fr_query *query, fr_point
     const double *matrix = query->sums + 1 + size_of(l);
     for (int64_t i = 0, size = matrix_doubles(l); i < size; i++)
         point->hessian[i] = matrix[i];
-}
-
-/* Adds half the log-determinant of X'DX, which the first pass left in the sums. Its gradient is
- * half the sum of x Q dD/deta, and takes a second pass. Its own curvature is left to the solver's
- * secant pairs, since that would cost k times as much. */
-static fr_status add_firth(fr_likelihood *l, int count, bool rough) {
-    const int k = size_of(l);
-    const int64_t square = (int64_t)k * k;
-    double *factor = l->inverses + l->n_problems * square, *scratch = factor + square;
-    int finite = 0;
-    for (int q = 0; q < count; q++) {
-        fr_point *point = l->asked[q];
-        fr_query query = l->queries[q];
-        if (!isfinite(point->value))
-            continue;
-        if (!fr_cholesky(query.sums + 1 + k, k, 1e-15, factor, l->control)) {
-            point->value = INFINITY;
-            continue;
-        }
-        for (int64_t j = 0; j < k; j++)
-            point->value -= log(factor[j * k + j]);
-        fr_cholesky_inverse(factor, k, l->inverses + q * square, scratch, l->control);
-        query.inverse = l->inverses + q * square;
-        query.vector = FR_ADJUSTMENT;
-        query.adjust[1] = 0.5;
-        query.matrix =
-            point->want_hessian && l->model.link != FR_LOGIT ? FR_OBSERVED : FR_NO_MATRIX;
-        l->asked[finite] = point;
-        l->queries[finite++] = query;
-    }
-    const fr_status status = fr_pass(l->rows, &l->model, rough, l->queries, finite, l->control);
-    for (int q = 0; q < finite && status == FR_OK; q++) {
-        fr_add_scaled(l->asked[q]->gradient, -1, l->queries[q].sums + 1, k);
-        if (l->queries[q].matrix == FR_OBSERVED)
-            copy_hessian(l, &l->queries[q], l->asked[q]);
-    }
-    return status;
 }
 
 static fr_status evaluate_in(fr_likelihood *l, fr_point *const *points, int count, bool rough) {
@@ -98,7 +58,7 @@ static fr_status evaluate_in(fr_likelihood *l, fr_point *const *points, int coun
         if (point->want_hessian)
             copy_hessian(l, &l->queries[q], point);
     }
-    return l->penalty.firth ? add_firth(l, asked, rough) : FR_OK;
+    return l->penalty.firth ? fr_add_firth(l, asked, rough) : FR_OK;
 }
 
 static fr_status evaluate(void *self, fr_point *const *points, int count) {

@@ -14,6 +14,7 @@ typedef struct {
     bool matrix_free;
     const double *flac_anchors, *flac_inverses; /* k and k by k, for each problem if `flac_each` */
     bool flac_each;
+    double allowed_noise; /* in an exact gradient, in standard errors */
     fr_control *control;
 
     /* Set by fr_open_likelihood. */
@@ -27,5 +28,8 @@ typedef struct {
 /* Close it even if this fails. */
 fr_status fr_open_likelihood(fr_likelihood *likelihood, fr_objective *objective);
 void fr_close_likelihood(fr_likelihood *likelihood);
+
+/* Adds Firth's penalty to the first `count` points asked, whose queries hold their information. */
+fr_status fr_add_firth(fr_likelihood *likelihood, int count, bool rough);
 
 #endif

@@ -2,13 +2,17 @@
 #include "objective/block.h"
 #include "runtime/control.h"
 
-static const real *narrow(const double *values, int count, real **cursor) {
+/* Coefficients as `dot` takes them, less `origin` unless that is NULL. */
+static const real *narrow(const double *values, const double *origin, const fr_design *design,
+                          real **cursor) {
     if (!values)
         return NULL;
+    const int k = design->n_coefs;
     real *out = *cursor;
-    for (int j = 0; j < count; j++)
-        out[j] = (real)values[j];
-    *cursor += count;
+    for (int j = 0; j < k; j++)
+        out[j] = (real)(values[j] - (origin ? origin[j] : 0));
+    out[k] = design->intercept ? (real)(values[0] - (origin ? origin[0] : 0) - out[0]) : 0;
+    *cursor += k + 1;
     return out;
 }
 
@@ -24,27 +28,28 @@ static const real *fold_triangle(const double *symmetric, int64_t k, real **curs
 }
 
 void *KERNEL(prepare)(const fr_task *task) {
-    const int k = task->rows->design.n_coefs;
+    const fr_design *design = &task->rows->design;
+    const size_t k = (size_t)design->n_coefs;
     const fr_series *series = &task->model->series;
-    size_t reals = series->centre ? (size_t)k * (1 + (size_t)k) : 0;
+    size_t reals = series->centre ? k + 1 + k * k : 0;
     for (int q = 0; q < task->count; q++)
-        reals += (size_t)k * (4 + (task->queries[q].inverse ? (size_t)k : 0));
+        reals += 4 * (k + 1) + (task->queries[q].inverse ? k * k : 0);
     prepared_query *prepared = malloc(task->count * sizeof *prepared + reals * sizeof(real));
     if (!prepared)
         return NULL;
     real *cursor = (real *)(prepared + task->count);
-    const real *centre = narrow(series->centre, k, &cursor);
+    const real *centre = narrow(series->centre, NULL, design, &cursor);
     const real *spread = fold_triangle(centre ? series->spread : NULL, k, &cursor);
     for (int q = 0; q < task->count; q++) {
         const fr_query *query = &task->queries[q];
         prepared[q].centre = centre;
         prepared[q].spread = spread;
-        prepared[q].change = KERNEL(suits_series)(task, query) ? cursor : NULL;
-        for (int j = 0; j < k && prepared[q].change; j++)
-            *cursor++ = (real)(query->theta[j] - centre[j]);
-        prepared[q].theta = narrow(query->theta, k, &cursor);
-        prepared[q].direction = narrow(query->direction, k, &cursor);
-        prepared[q].anchor = narrow(query->anchor, k, &cursor);
+        const bool by_series = KERNEL(suits_series)(task, query);
+        prepared[q].change =
+            narrow(by_series ? query->theta : NULL, series->centre, design, &cursor);
+        prepared[q].theta = narrow(query->theta, NULL, design, &cursor);
+        prepared[q].direction = narrow(query->direction, NULL, design, &cursor);
+        prepared[q].anchor = narrow(query->anchor, NULL, design, &cursor);
         prepared[q].lower = fold_triangle(query->inverse, k, &cursor);
         prepared[q].extras = KERNEL(terms_needed)(task->model, query);
         prepared[q].writes_rows = false;

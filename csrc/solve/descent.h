@@ -11,6 +11,10 @@
 /* A replicate this many tolerances away may stop, if its last step is sure to take it inside. */
 #define FARTHEST_FINISH 8
 #define BRISK_STEPS 3
+/* A step that leaves less than this share of the decrement is brisk. */
+#define BRISK_CONTRACTION 0.08
+/* A Hessian serves for the covariance if the last step changes it by less than this. */
+#define HESSIAN_DRIFT 8e-7
 /* Shares of the reference's curvature: below one single precision fails, below the other the
  * coefficient is on its way to infinity. */
 #define FAINT_CURVATURE 1e-3
@@ -40,6 +44,10 @@ typedef struct {
     bool needs_pairs; /* the objective's inexact Hessian has proved too far from the true one */
     double contraction_before; /* of the step before the last */
     double drift;              /* the largest relative change of a pivot in the last step */
+    double drift_rate;         /* that change over the length of the steps that it came from */
+    double length;             /* of the steps since the last Hessian, in standard errors */
+    bool closing, has_closed;  /* the trial is the closing step, or an earlier one was */
+    double stride;             /* the closing step's largest move */
     double first_residual;     /* conjugate gradients tighten as they fall below it */
 } fr_descent;
 
@@ -57,6 +65,13 @@ double fr_curvature_left(const fr_descent *d);
 
 /* `contraction` is the share of the decrement that the last step left, or 1 if that is unknown. */
 void fr_check_stop(fr_descent *d, double contraction, double value_before);
+/* The last step is taken unseen: it is within the tolerance, and it only adds accuracy. */
+void fr_converge(fr_descent *d);
 void fr_finish(fr_descent *d, fr_status status);
+
+/* The closing step: whether the next may be it, its evaluation, and whether it can be trusted. */
+bool fr_can_close(const fr_descent *d, double contraction);
+void fr_infer_gradient(fr_descent *d);
+bool fr_closing_holds(const fr_descent *d, double length);
 
 #endif

@@ -32,10 +32,15 @@ static void refactor(fr_descent *d) {
     d->drift = 0;
     for (int64_t j = 0; j < pivots; j++)
         d->drift = fmax(d->drift, 2 * fabs(1 - d->scratch[j] / factor[j * m + j]));
+    if (d->length > 0)
+        d->drift_rate = d->drift / d->length;
+    d->length = 0;
 }
 
 static void take_trial(fr_descent *d) {
     const int m = d->objective->size;
+    if (d->searching)
+        d->length += d->line.step * d->outcome->decrement;
     if (d->trial.want_hessian) {
         refactor(d);
         if (!d->needs_pairs)
@@ -80,6 +85,8 @@ static void plan_trial(fr_descent *d, double contraction, bool step_was_newton) 
     if (solver->precision == FR_ROUGH_START && expected < fmax(ROUGH_DECREMENT, solver->tol))
         d->may_be_rough = false;
     d->trial.rough = d->may_be_rough;
+    if (d->searching && fr_can_close(d, contraction))
+        d->closing = d->has_closed = d->trial.rough = d->trial.want_hessian = true;
     /* A replicate's first steps are short and nearly quadratic, so their slopes judge them. */
     d->trial.value_unused = solver->slopes_suffice && d->batch->reference &&
                             d->outcome->iterations < BRISK_STEPS &&
@@ -136,9 +143,30 @@ static bool accepts_trial(fr_descent *d) {
     return false;
 }
 
+/* Ends the descent on the closing step's Hessian, or else looks at its point exactly. */
+static fr_status close_descent(fr_descent *d) {
+    const double length = d->outcome->decrement;
+    d->closing = false;
+    if (!isfinite(d->trial.value)) {
+        look_again(d);
+        return FR_OK;
+    }
+    fr_infer_gradient(d);
+    d->trial.rough = false;
+    take_trial(d);
+    const fr_status status = fr_find_direction(d);
+    if (status == FR_OK && fr_closing_holds(d, length))
+        fr_converge(d);
+    else
+        look_again(d);
+    return status;
+}
+
 static fr_status advance(fr_descent *d) {
     d->outcome->passes++;
     d->trial.at_common_start = false;
+    if (d->closing)
+        return close_descent(d);
     if (!accepts_trial(d))
         return FR_OK;
     const double decrement_before = d->outcome->decrement, value_before = d->outcome->objective;

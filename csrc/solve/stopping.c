@@ -5,11 +5,8 @@
 #include "solve/cholesky.h"
 #include "solve/descent.h"
 
-/* So may a large fit from this many, once a step has left this share of the decrement. */
+/* A large fit may stop this many tolerances away, after a brisk step. */
 #define FARTHEST_LARGE_FINISH 300
-#define BRISK_CONTRACTION 0.08
-/* A Hessian serves for the covariance if the last step changes it by less than this. */
-#define HESSIAN_DRIFT 8e-7
 
 void fr_finish(fr_descent *d, fr_status status) {
     d->outcome->status = status;
@@ -31,17 +28,18 @@ static bool direction_is_rounding(const fr_descent *d) {
     return d->metric.damping == 0;
 }
 
-/* The last step is taken unseen: it is within the tolerance, and it only adds accuracy. */
-static void converge(fr_descent *d, double contraction) {
+void fr_converge(fr_descent *d) {
     const int m = d->objective->size;
     fr_place_trial(d, fmin(1, fr_longest_step(d)));
     memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
     d->outcome->objective -= d->outcome->decrement * d->outcome->decrement / 2;
-    /* The step moves the Hessian by its share of the last drift, or a dummy's by its own length. */
-    double drift = d->drift * contraction;
+    /* The step moves the Hessian by its length at the last rate, or a dummy's by its own move. */
+    double drift = d->drift_rate * d->outcome->decrement;
     for (int j = 0; j < m; j++)
         drift = fmax(drift, fabs(d->direction[j]));
-    const bool holds = d->outcome->decrement < d->solver->tol || drift < HESSIAN_DRIFT;
+    /* A closing step's Hessian has spent half of what is allowed on rounding. */
+    const bool holds =
+        d->outcome->decrement < d->solver->tol || drift < HESSIAN_DRIFT / (d->has_closed ? 2 : 1);
     d->outcome->has_hessian = holds && d->is_fresh && !d->is_rough && d->batch->hessians;
     if (d->outcome->has_hessian)
         memcpy(d->batch->hessians + (int64_t)d->trial.problem * m * m, d->trial.hessian,
@@ -56,7 +54,8 @@ static double finishing_reach(const fr_descent *d, double contraction) {
         const double pace = fmax(contraction, d->is_fresh ? 0 : d->contraction_before);
         return fmax(1, fmin(0.25 / pace, FARTHEST_FINISH));
     }
-    if (d->solver->precision == FR_ROUGH_START && contraction < BRISK_CONTRACTION)
+    if (d->solver->precision == FR_ROUGH_START && contraction < BRISK_CONTRACTION &&
+        !fr_can_close(d, contraction))
         return fmin(0.25 / contraction, FARTHEST_LARGE_FINISH);
     return 1;
 }
@@ -91,7 +90,7 @@ void fr_check_stop(fr_descent *d, double contraction, double value_before) {
             fr_finish(d, FR_SEPARATED);
         else if (!reference || at_rest || (collapsed && outcome->decrement < 1e-3 * tol) ||
                  fr_cholesky_norm(reference, d->objective->size, d->direction) < tol)
-            converge(d, contraction);
+            fr_converge(d);
     }
     if (d->running && outcome->iterations >= solver->max_iter)
         fr_finish(d, FR_MAX_ITER);

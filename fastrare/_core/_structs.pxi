@@ -148,7 +148,7 @@ cdef fr_solver solver_of(solver) except *:
     out.precision = <fr_precision>specs.PRECISIONS.index(solver.precision)
     out.tol, out.max_iter, out.reuse_below = solver.tol, solver.max_iter, solver.reuse_below
     out.final_hessian, out.verify = solver.final_hessian, solver.verify
-    out.slopes_suffice = solver.slopes_suffice
+    out.slopes_suffice, out.rough_closing = solver.slopes_suffice, solver.rough_closing
     out.deviance_tol, out.cg_tol = solver.deviance_tol, solver.cg_tol
     out.cg_max_iter, out.cg_patience = solver.cg_max_iter, solver.cg_patience
     return out

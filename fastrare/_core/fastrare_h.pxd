@@ -154,7 +154,7 @@ cdef extern from "fastrare.h" nogil:
         fr_precision precision
         double tol, reuse_below, deviance_tol, cg_tol
         int max_iter, cg_max_iter, cg_patience
-        c_bool final_hessian, verify, slopes_suffice
+        c_bool final_hessian, rough_closing, verify, slopes_suffice
 
     ctypedef struct fr_outcome:
         fr_status status

@@ -168,6 +168,7 @@ class Solver:
     max_iter: int = 100
     reuse_below: float = 0.0
     final_hessian: bool = False
+    rough_closing: bool = False
     verify: bool = False
     slopes_suffice: bool = False
     deviance_tol: float = 0.0

@@ -67,13 +67,21 @@ def may_be_rough(problem: Problem) -> bool:
     return large and not problem.is_sparse
 
 
+def hides_rounding(matrix: Array) -> bool:
+    """Whether its inverse is good enough, even if it was summed in single precision."""
+    diagonal = matrix.diagonal()
+    inflation = (diagonal * invert(matrix).diagonal()).max()
+    # Nothing averages out where a few rows hold a column's sum: a rare dummy's, or outliers.
+    usual = np.median(diagonal)
+    is_even = max(1e-3, 1e-4 * usual) < diagonal.min() and diagonal.max() < 100 * usual
+    return bool(inflation < _ROUGH_INFLATION and is_even)
+
+
 def _accurate_sums(problem: Problem, link: Link, queries: Sequence[Query]) -> list[Sums]:
     """In single precision where that is good enough, as the matrices themselves tell."""
     if may_be_rough(problem):
         found = problem.sums(link, queries, rough=True)
-        inflations = [(s.matrix.diagonal() * invert(s.matrix).diagonal()).max() for s in found]
-        smallest = min(s.matrix.diagonal().min() for s in found)
-        if np.max(inflations) < _ROUGH_INFLATION and smallest > 1e-3:
+        if all(hides_rounding(sums.matrix) for sums in found):
             return found
     return problem.sums(link, queries)
 

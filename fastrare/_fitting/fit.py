@@ -137,9 +137,10 @@ def fit_model(problem: Problem, recipe: Recipe) -> Fit:
         cov_type=cov_type,
         flac_indicator=float(fits.estimates[0, -1]) if estimator.correction == "flac" else 0.0,
     )
-    return _measure(
-        fit, fits.hessians[0], can_separate=not (recipe.is_penalised or estimator.firth)
-    )
+    hessian = fits.hessians[0]
+    if hessian is not None and covariance.may_be_rough(problem):
+        hessian = hessian if covariance.hides_rounding(hessian) else None
+    return _measure(fit, hessian, can_separate=not (recipe.is_penalised or estimator.firth))
 
 
 def _tune(
@@ -165,10 +166,12 @@ def _optimise(
 ) -> ShapeSearch:
     if solver.method == "cholesky" and (sample is not None or has_dear_hessians(problem)):
         solver = replace(solver, precision="rough-start")
-        if covariance.may_be_rough(problem) or not covariance.hessian_serves(estimator, cov_type):
+        if not covariance.hessian_serves(estimator, cov_type):
             # The covariance takes a pass of its own, so the last step can do with an old Hessian.
             reuse_below = max(solver.reuse_below, _LAST_STEP_REUSE)
             solver = replace(solver, final_hessian=False, reuse_below=reuse_below)
+        elif covariance.may_be_rough(problem):
+            solver = replace(solver, final_hessian=False, rough_closing=True)
     if grid is not None:
         return fit_on_grid(problem, estimator, solver, grid)
     if estimator.link.extra == "shape":

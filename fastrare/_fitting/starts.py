@@ -89,7 +89,8 @@ def pilot_estimator(sample: Problem, estimator: Estimator) -> Estimator:
 
 def loose(solver: Solver, tol: float, max_iter: int) -> Solver:
     method = "cholesky" if solver.method == "cholesky" else "cg"
-    return replace(solver, method=method, tol=tol, max_iter=max_iter, final_hessian=False)
+    solver = replace(solver, final_hessian=False, rough_closing=False)
+    return replace(solver, method=method, tol=tol, max_iter=max_iter)
 
 
 def pilot_start(sample: Problem, estimator: Estimator, solver: Solver) -> Array:

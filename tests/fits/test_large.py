@@ -96,6 +96,20 @@ def test_many_columns_whose_hessian_is_reused():
     assert_at_optimum(fr.BinaryGLM().fit(X, y), X, y)
 
 
+@pytest.mark.parametrize("extra", ["none", "rare dummy", "ill-conditioned", "outliers"])
+def test_many_rows_and_columns_that_close_in_single_precision(extra):
+    X, y, _, _ = awkward(extra)
+    X = np.column_stack([X, np.random.default_rng(2).standard_normal((N, 36))])
+    assert_at_optimum(fr.BinaryGLM().fit(X, y), X, y)
+
+
+def test_dummies_beside_a_large_intercept_keep_the_covariance():
+    rng = np.random.default_rng(3)
+    X = (rng.random((N, 60)) < 0.3).astype(float)
+    y = rng.random(N) < special.expit(-9.5 + X @ rng.uniform(-0.2, 0.4, 60))
+    assert_at_optimum(fr.BinaryGLM().fit(X, y), X, y)
+
+
 def test_corrections():
     X, y, _, _ = awkward("rare dummy")
     Z, (w, offset) = twin.with_ones(X), weights_and_offset(N)
