@@ -10,7 +10,6 @@
 #endif
 
 typedef double double_run __attribute__((vector_size(BREADTH * sizeof(double))));
-typedef double vwidened __attribute__((vector_size(LANES * sizeof(double))));
 
 typedef union {
     vwidened v[4 * GROUP / LANES];

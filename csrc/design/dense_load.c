@@ -45,42 +45,35 @@ INLINE void load_by_columns(tile *t, int rows, fr_storage storage) {
     }
 }
 
-INLINE void transpose(vdouble *square) {
+/* In single precision a vector holds two rows of a square. These are the ones that the
+ * transposition then leaves in order. */
+#define PACKED (LANES / DOUBLE_LANES)
+INLINE int row_in_square(int vector, int half) {
+    return PACKED == 1  ? vector
+           : LANES == 4 ? 2 * vector + half
+                        : vector / 4 * 8 + 4 * half + vector % 4;
+}
+
+INLINE void transpose(vreal *square) {
     UNROLL for (int width = 1; width < DOUBLE_LANES; width *= 2) {
-        vdouble turned[DOUBLE_LANES];
+        const bool near = width * sizeof(real) < 16;
+        vreal turned[DOUBLE_LANES];
         UNROLL for (int r = 0; r < DOUBLE_LANES / 2; r++) {
-            const vdouble a = square[2 * r], b = square[2 * r + 1];
-            turned[r] = width == 1 ? ALTERNATE_NEAR_DOUBLES(a, b, 0) : ALTERNATE_FAR(a, b, 0);
+            const vreal a = square[2 * r], b = square[2 * r + 1];
+            turned[r] = near ? ALTERNATE_NEAR(a, b, 0) : (vreal)ALTERNATE_FAR(a, b, 0);
             turned[r + DOUBLE_LANES / 2] =
-                width == 1 ? ALTERNATE_NEAR_DOUBLES(a, b, 1) : ALTERNATE_FAR(a, b, 1);
+                near ? ALTERNATE_NEAR(a, b, 1) : (vreal)ALTERNATE_FAR(a, b, 1);
         }
         UNROLL for (int r = 0; r < DOUBLE_LANES; r++) square[r] = turned[r];
     }
 }
 
-/* In single precision two rows go side by side, each pair of floats in the place of a double. */
-INLINE vdouble pack_rows(const vdouble *rows) {
-#if !FR_SINGLE
-    return rows[0];
-#elif defined(__clang__) || __GNUC__ >= 12
-#define PAIRS(b, o) 2 * b, DOUBLE_LANES + 2 * b, 2 * b + 1, DOUBLE_LANES + 2 * b + 1
-    return (vdouble)__builtin_shufflevector(__builtin_convertvector(rows[0], vreal_part),
-                                            __builtin_convertvector(rows[1], vreal_part),
-                                            EACH_BLOCK(PAIRS, 0));
-#else
-    vreal packed;
-    for (int i = 0; i < LANES; i++)
-        packed[i] = (real)rows[i % 2][i / 2];
-    return (vdouble)packed;
-#endif
-}
-
 /* Transposes squares of vectors. The last square of a row overlaps the one before it. Scaling
  * first saves an operation, and with a power of two it changes no bit. */
 INLINE void load_by_rows(tile *t, int rows, fr_storage storage, bool long_rows) {
-    enum { PACKED = LANES / DOUBLE_LANES };
     const fr_design d = *t->design;
     real *const *targets = t->targets;
+    const double *shifts = t->shifts;
     const int64_t size = storage == FR_FLOAT32 ? 4 : 8, row_bytes = size * d.row_stride;
     const char *band = (const char *)d.values + t->first * row_bytes;
     cursor at = t->ahead.at;
@@ -88,23 +81,26 @@ INLINE void load_by_rows(tile *t, int rows, fr_storage storage, bool long_rows) 
         for (int next = 0; next < d.n_columns; next += DOUBLE_LANES) {
             const int j = next + DOUBLE_LANES <= d.n_columns ? next : d.n_columns - DOUBLE_LANES;
             const vdouble factor = read_vector(d.inverse_scale, j, FR_FLOAT64);
-            const vdouble shift = read_vector(d.centre, j, FR_FLOAT64) * factor;
-            const char *row = band + j * size;
-            vdouble square[DOUBLE_LANES];
+            const vdouble shift = read_vector(shifts, j, FR_FLOAT64);
+            vreal square[DOUBLE_LANES];
             UNROLL for (int r = 0; r < DOUBLE_LANES; r++) {
-                vdouble scaled[PACKED];
+                union {
+                    vdouble halves[PACKED];
+                    vwidened whole;
+                } scaled;
                 if (!long_rows)
                     read_ahead(&at, PACKED);
-                UNROLL for (int p = 0; p < PACKED; p++, row += row_bytes) {
+                UNROLL for (int half = 0; half < PACKED; half++) {
+                    const char *row = band + j * size + row_in_square(r, half) * row_bytes;
                     if (long_rows)
                         __builtin_prefetch((void *)((uintptr_t)row + LANES * row_bytes), 0, 2);
-                    scaled[p] = read_vector(row, 0, storage) * factor - shift;
+                    scaled.halves[half] = read_vector(row, 0, storage) * factor - shift;
                 }
-                square[r] = pack_rows(scaled);
+                square[r] = __builtin_convertvector(scaled.whole, vreal);
             }
             transpose(square);
             UNROLL for (int c = 0; c < DOUBLE_LANES; c++) {
-                *(vreal *)(targets[j + c] + i) = (vreal)square[c];
+                *(vreal *)(targets[j + c] + i) = square[c];
             }
         }
     }

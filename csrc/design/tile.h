@@ -19,6 +19,7 @@ typedef struct {
     int vectors;    /* covers `count` rows, in multiples of 4; the padding has no weight */
     strip *columns; /* dense: k + SPARE_COLUMNS */
     real **targets; /* dense: where each stored column is loaded to */
+    double *shifts; /* dense: each stored column's centre, scaled */
     strip scratch[GROUP];
 } tile;
 

@@ -64,7 +64,8 @@ void *KERNEL(new_workspace)(const fr_task *task) {
     const bool dense = design->storage != FR_CSR;
     const size_t strips = dense ? (size_t)design->n_coefs + SPARE_COLUMNS : 0;
     const size_t targets = dense ? (size_t)design->n_columns : 0;
-    workspace *w = fr_new_aligned(sizeof *w + strips * sizeof(strip) + targets * sizeof(real *));
+    workspace *w = fr_new_aligned(sizeof *w + strips * sizeof(strip) +
+                                  targets * (sizeof(real *) + sizeof(double)));
     if (!w)
         return NULL;
     w->design = dense ? &KERNEL(dense) : &KERNEL(sparse);
@@ -72,9 +73,12 @@ void *KERNEL(new_workspace)(const fr_task *task) {
     w->tile.ahead = (lookahead){0};
     w->tile.columns = w->columns;
     w->tile.targets = (real **)(w->columns + strips);
-    for (size_t j = 0; j < targets; j++)
+    w->tile.shifts = (double *)(w->tile.targets + targets);
+    for (size_t j = 0; j < targets; j++) {
+        w->tile.shifts[j] = design->centre[j] * design->inverse_scale[j];
         w->tile.targets[j] =
             w->columns[design->slot[j] < 0 ? strips - 1 : (size_t)design->slot[j]].at;
+    }
     if (dense) {
         memset(w->columns + design->n_coefs, 0, SPARE_COLUMNS * sizeof(strip));
         for (int v = 0; v < STRIP_VECTORS && design->intercept; v++)

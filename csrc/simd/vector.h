@@ -32,6 +32,7 @@ typedef real vreal __attribute__((vector_size(FR_VECTOR_BYTES)));
 typedef real_bits vmask __attribute__((vector_size(FR_VECTOR_BYTES)));
 typedef real_unsigned vbits __attribute__((vector_size(FR_VECTOR_BYTES)));
 typedef double vdouble __attribute__((vector_size(FR_VECTOR_BYTES)));
+typedef double vwidened __attribute__((vector_size(LANES * sizeof(double))));
 
 /* A strip is one value for each row of a tile. Twenty-odd of them fit in the first-level cache. */
 #define STRIP_VECTORS (1024 / FR_VECTOR_BYTES)
