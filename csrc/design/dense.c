@@ -77,8 +77,12 @@ INLINE void cross(tile *t, const strip *const *factors, int first, int length, d
     do {
         UNROLL for (int step = 0; step < 4; step++) {
             read_ahead(&at, beats);
-            UNROLL for (int i = 0; i < count * breadth; i++) {
-                products[i] += factors[i / breadth]->v[v + step] * columns[i % breadth].v[v + step];
+            UNROLL for (int q = 0; q < count; q++) {
+                const vreal given = factors[q]->v[v + step];
+                const vreal factor = breadth > 1 ? in_register(given) : given;
+                UNROLL for (int b = 0; b < breadth; b++) {
+                    products[q * breadth + b] += factor * columns[b].v[v + step];
+                }
             }
         }
     } while ((v += 4) < vectors);

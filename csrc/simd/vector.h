@@ -47,6 +47,14 @@ INLINE vreal splat(real x) {
     return x - (vreal){0};
 }
 
+/* Loads once. Left alone, GCC loads a vector again for each of two uses, which AVX2 waits for. */
+INLINE vreal in_register(vreal x) {
+#ifdef __AVX2__
+    __asm__("" : "+v"(x));
+#endif
+    return x;
+}
+
 INLINE vreal choose(vmask condition, vreal yes, vreal no) {
     return (vreal)((condition & (vmask)yes) | (~condition & (vmask)no));
 }
