@@ -62,7 +62,7 @@ double twin_objective(const sample *s, const fr_estimator *estimator, fr_draw dr
     const fr_penalty *penalty = &estimator->penalty;
     fr_model model = estimator->model;
     if (model.extra == FR_EXTRA_SHAPE)
-        model = (fr_model){model.link, model.mirrored, theta[s->k], FR_NO_EXTRA, 0};
+        model = (fr_model){.link = model.link, .mirrored = model.mirrored, .shape = theta[s->k]};
     const fr_query query = {
         .theta = theta, .draw = draw, .matrix = penalty->firth ? FR_EXPECTED : FR_NO_MATRIX};
     double *sums = twin_pass(s, &model, &query).sums, value = -sums[0];
