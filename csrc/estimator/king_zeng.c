@@ -13,6 +13,7 @@
 static void ask_for_bias(fr_query *query) {
     const double w1 = query->draw.class_weight[1];
     query->vector = FR_ADJUSTMENT;
+    query->skips_logs = true;
     query->matrix = FR_NO_MATRIX;
     query->adjust[0] = (1 - w1) / 4;
     query->adjust[1] = -(1 + w1) / 4;
@@ -53,6 +54,23 @@ static fr_status gather_hessians(const fr_cohort *cohort, const fr_survey *surve
     return status;
 }
 
+/* A large fit's bias is so small a share of a standard error that single precision may do. */
+static fr_status sum_biases(const fr_cohort *cohort, const fr_survey *survey) {
+    const fr_solver *solver = cohort->solver;
+    const fr_query *query = survey->queries;
+    const int k = cohort->rows->design.n_coefs;
+    if (solver->precision == FR_ROUGH_START && cohort->count == 1 &&
+        cohort->outcomes->has_hessian) {
+        const double noise = fr_adjustment_noise(cohort->hessians, query->inverse, k);
+        if (noise * (1 + query->draw.class_weight[1]) / 2 < solver->tol / 4) {
+            const fr_status status = fr_run_survey(survey, cohort, true);
+            if (status != FR_OK || isfinite(fr_dot(query->sums + 1, query->sums + 1, k)))
+                return status;
+        }
+    }
+    return fr_run_survey(survey, cohort, solver->precision == FR_ROUGH);
+}
+
 static fr_status remove_exact_bias(const fr_cohort *cohort, fr_survey *survey) {
     const int k = cohort->rows->design.n_coefs;
     const int64_t square = (int64_t)k * k;
@@ -69,7 +87,7 @@ static fr_status remove_exact_bias(const fr_cohort *cohort, fr_survey *survey) {
         ask_for_bias(&survey->queries[q]);
     }
     if (status == FR_OK)
-        status = fr_run_survey(survey, cohort, cohort->solver->precision == FR_ROUGH);
+        status = sum_biases(cohort, survey);
     for (int q = 0; q < survey->count && status == FR_OK; q++) {
         double *estimate = cohort->estimates + survey->problems[q] * ((int64_t)k + 1);
         for (int64_t j = 0; j < k; j++)

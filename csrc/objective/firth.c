@@ -7,9 +7,7 @@
 #include "objective/likelihood.h"
 #include "solve/cholesky.h"
 
-/* What single precision would add to the adjustment, in standard errors: its likely size, times a
- * rounding error that correlated columns and outliers magnify. */
-static double rounding_noise(const double *information, const double *inverse, int64_t k) {
+double fr_adjustment_noise(const double *information, const double *inverse, int64_t k) {
     double magnification = 1, trace = 0;
     for (int64_t j = 0; j < k; j++) {
         const double diagonal = information[j * k + j], variance = inverse[j * k + j];
@@ -67,7 +65,7 @@ fr_status fr_add_firth(fr_likelihood *l, int count, bool rough) {
         l->asked[finite] = point;
         l->queries[finite++] = query;
         if (rough || (query.matrix == FR_NO_MATRIX &&
-                      rounding_noise(information, query.inverse, k) < l->allowed_noise))
+                      fr_adjustment_noise(information, query.inverse, k) < l->allowed_noise))
             swap_queries(l, n_rough++, finite - 1);
     }
     const fr_status status = sum_adjustments(l, finite, n_rough, rough);

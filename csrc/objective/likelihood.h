@@ -32,4 +32,8 @@ void fr_close_likelihood(fr_likelihood *likelihood);
 /* Adds Firth's penalty to the first `count` points asked, whose queries hold their information. */
 fr_status fr_add_firth(fr_likelihood *likelihood, int count, bool rough);
 
+/* What single precision would add to Firth's adjustment, in standard errors: its likely size, times
+ * a rounding error that correlated columns and outliers magnify. */
+double fr_adjustment_noise(const double *information, const double *inverse, int64_t k);
+
 #endif

@@ -28,19 +28,28 @@ static bool direction_is_rounding(const fr_descent *d) {
     return d->metric.damping == 0;
 }
 
+/* Whether the current Hessian is that of the point one step on, as nearly as a covariance needs. */
+static bool hessian_holds(const fr_descent *d) {
+    const int64_t m = d->objective->size;
+    const double *hessian = d->trial.hessian, decrement = d->outcome->decrement;
+    /* The step moves it by its length at the last rate, or a dummy's part by its own move. */
+    double drift = d->drift_rate * decrement;
+    for (int64_t j = 0; j < m; j++) {
+        drift = fmax(drift, fabs(d->direction[j]));
+        /* So large a sum rests on outliers, whose predictors move far more than the others'. */
+        if (hessian[j * m + j] > 100 * hessian[0])
+            return decrement < d->solver->tol / 100;
+    }
+    /* A closing step's Hessian has spent half of what is allowed on rounding. */
+    return decrement < d->solver->tol || drift < HESSIAN_DRIFT / (d->has_closed ? 2 : 1);
+}
+
 void fr_converge(fr_descent *d) {
     const int m = d->objective->size;
     fr_place_trial(d, fmin(1, fr_longest_step(d)));
     memcpy(d->theta, d->trial_theta, (size_t)m * sizeof(double));
     d->outcome->objective -= d->outcome->decrement * d->outcome->decrement / 2;
-    /* The step moves the Hessian by its length at the last rate, or a dummy's by its own move. */
-    double drift = d->drift_rate * d->outcome->decrement;
-    for (int j = 0; j < m; j++)
-        drift = fmax(drift, fabs(d->direction[j]));
-    /* A closing step's Hessian has spent half of what is allowed on rounding. */
-    const bool holds =
-        d->outcome->decrement < d->solver->tol || drift < HESSIAN_DRIFT / (d->has_closed ? 2 : 1);
-    d->outcome->has_hessian = holds && d->is_fresh && !d->is_rough && d->batch->hessians;
+    d->outcome->has_hessian = d->is_fresh && !d->is_rough && d->batch->hessians && hessian_holds(d);
     if (d->outcome->has_hessian)
         memcpy(d->batch->hessians + (int64_t)d->trial.problem * m * m, d->trial.hessian,
                (size_t)m * m * sizeof(double));

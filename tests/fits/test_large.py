@@ -110,8 +110,9 @@ def test_dummies_beside_a_large_intercept_keep_the_covariance():
     assert_at_optimum(fr.BinaryGLM().fit(X, y), X, y)
 
 
-def test_corrections():
-    X, y, _, _ = awkward("rare dummy")
+@pytest.mark.parametrize("extra", ["none", "rare dummy", "outliers"])
+def test_corrections(extra):
+    X, y, _, _ = awkward(extra)
     Z, (w, offset) = twin.with_ones(X), weights_and_offset(N)
 
     def fit(model):
