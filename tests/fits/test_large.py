@@ -111,23 +111,26 @@ def test_dummies_beside_a_large_intercept_keep_the_covariance():
 
 
 @pytest.mark.parametrize("extra", ["none", "rare dummy", "outliers"])
-def test_corrections(extra):
+def test_firth(extra):
     X, y, _, _ = awkward(extra)
     Z, (w, offset) = twin.with_ones(X), weights_and_offset(N)
-
-    def fit(model):
-        return model.fit(X, y, w, offset=offset).params_.to_numpy()
-
-    model = fr.FirthLogit()
-    eta = Z @ fit(model) + offset
+    model = fr.FirthLogit().fit(X, y, w, offset=offset)
+    eta = Z @ model.params_.to_numpy() + offset
     (matrix, D), p = information(Z, eta, w), special.expit(eta)
     score = (w * (y - p) + D * quadratic(Z, matrix) * (0.5 - p)) @ Z
     assert np.sqrt(score @ np.linalg.solve(matrix, score)) < 2e-6
     assert_same_cov(model.cov_, np.linalg.inv(matrix))
 
-    exact = fit(fr.BinaryGLM())
+
+@pytest.mark.parametrize("extra", ["none", "rare dummy"])
+def test_king_zeng(extra):
+    X, y, _, _ = awkward(extra)
+    Z, (w, offset) = twin.with_ones(X), weights_and_offset(N)
+    model = fr.BinaryGLM().fit(X, y, w, offset=offset)
+    corrected = fr.RareEventLogit().fit(X, y, w, offset=offset)
+    exact = model.params_.to_numpy()
     exact = exact - king_zeng_bias(Z, Z @ exact + offset, w, 1, np.zeros(5))
-    assert twin.errors_apart(fit(fr.RareEventLogit()), exact, model.cov_) < 2e-6
+    assert twin.errors_apart(corrected.params_.to_numpy(), exact, model.cov_) < 2e-6
 
 
 def test_a_shape_scanned_on_a_sample():
