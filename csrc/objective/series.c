@@ -17,9 +17,6 @@ static const double nodes[PAIRS] = {1.1544053947399682, 2.3667594107345415, 3.75
 
 bool KERNEL(suits_series)(const fr_task *task, const fr_query *query) {
     const fr_model *model = task->model;
-    for (int output = 0; output < FR_N_ROW_OUTPUTS; output++)
-        if (query->per_row[output])
-            return false;
     return model->series.centre && !model->extra && model->rounding == 0 &&
            fr_draws_in_vectors(task->rows) && query->draw.replicate != FR_NO_REPLICATE &&
            (query->shared || query->skips_logs) && query->vector == FR_SCORE &&

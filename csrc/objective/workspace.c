@@ -44,9 +44,6 @@ void *KERNEL(prepare)(const fr_task *task) {
         const fr_query *query = &task->queries[q];
         prepared[q].centre = centre;
         prepared[q].spread = spread;
-        const bool by_series = KERNEL(suits_series)(task, query);
-        prepared[q].change =
-            narrow(by_series ? query->theta : NULL, series->centre, design, &cursor);
         prepared[q].theta = narrow(query->theta, NULL, design, &cursor);
         prepared[q].direction = narrow(query->direction, NULL, design, &cursor);
         prepared[q].anchor = narrow(query->anchor, NULL, design, &cursor);
@@ -55,6 +52,9 @@ void *KERNEL(prepare)(const fr_task *task) {
         prepared[q].writes_rows = false;
         for (int output = 0; output < FR_N_ROW_OUTPUTS; output++)
             prepared[q].writes_rows |= query->per_row[output] != NULL;
+        const bool by_series = !prepared[q].writes_rows && KERNEL(suits_series)(task, query);
+        prepared[q].change =
+            narrow(by_series ? query->theta : NULL, series->centre, design, &cursor);
     }
     return prepared;
 }
