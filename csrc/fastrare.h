@@ -393,11 +393,11 @@ typedef struct {
 typedef struct {
     int64_t count;
     const int64_t *replicates; /* count, or NULL for the rows as they are */
-    const double *starts;      /* count by m; replicates share one, the full fit's optimum */
+    const double *starts;      /* count by m, or NULL for replicates that start at `reference` */
     const double *constraints; /* count by m, or NULL: each c' theta stays as it starts */
     const double *flac_start;  /* k + 1, or NULL: how far FLAC moved the full fit from Firth's */
+    const double *reference;   /* m, or NULL: the Hessian here guides and measures replicates */
     bool may_separate;         /* replicates can lose a column's rows or its events */
-    bool regular;              /* replicates: the full fit's Hessian can guide and measure them */
     int64_t memory;            /* bytes that all batches together should stay within */
     double *optima;            /* out, count by m: before any correction */
     double *estimates;         /* out, count by k + 1: corrected, then the extra parameter */

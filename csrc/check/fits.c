@@ -155,8 +155,8 @@ void check_replicates(int number) {
     for (int run = 0; run < 2; run++) {
         runs[run] = new_problems(&s, &estimator, count);
         runs[run].replicates = replicates;
-        runs[run].starts = start;
-        runs[run].regular = true;
+        runs[run].starts = NULL;
+        runs[run].reference = start;
         runs[run].may_separate = s.rows.resampling.scheme >= FR_PAIRS;
         runs[run].memory = run ? 1 << 24 : 1 << 14;
         fit(&s, &estimator, &solver, runs[run], 1 + run);

@@ -94,7 +94,8 @@ static call new_call(int kind) {
         static const int64_t replicates[] = {0, 1, 2};
         add_resampling(&c.s, (fr_scheme)(kind - REPLICATES));
         c.problems.replicates = replicates;
-        c.problems.regular = true;
+        c.problems.reference = c.problems.starts;
+        c.problems.starts = NULL;
     }
     return c;
 }

@@ -9,7 +9,7 @@
 /* By this size a batch spends little of its time reading X. */
 #define FR_LARGEST_BATCH 128
 
-/* The full fit, where all replicates start. It guides them, and tells when one has gone astray. */
+/* The full fit. It guides replicates, and tells when one has gone astray. */
 typedef struct {
     const double *theta;
     double *hessian, *factor;
@@ -94,7 +94,8 @@ static inline fr_descent fr_batch_descent(const fr_batch *b, const fr_objective 
                         .problem = problem,
                         .theta = b->optima + at,
                         .constraint = b->constraints ? b->constraints + at : NULL,
-                        .outcome = b->outcomes + problem};
+                        .outcome = b->outcomes + problem,
+                        .yardstick = b->reference && !objective->l1 ? b->reference->factor : NULL};
 }
 
 /* One query for each of the batch's chosen problems, with room for its sums. */

@@ -14,16 +14,20 @@ static bool is_held(const fr_batch *batch, int j) {
     return batch->estimator->held && batch->estimator->held[j];
 }
 
-/* A coefficient whose curvature has vanished is on its way to infinity. */
+/* A coefficient whose curvature has vanished is on its way to infinity, unless the descent came to
+ * rest, as when the resample lacks a wild row. But rounding in a strong smoothing penalty can also
+ * bring it to rest, and the pivot is then lost in its own diagonal entry. */
 void fr_check_curvature(const fr_batch *batch, const fr_descent *d) {
     const fr_status status = d->outcome->status;
+    const fr_layout layout = d->objective->layout;
     const bool at_rest = status == FR_OK && !d->flat && d->metric.damping == 0;
-    if (!batch->reference || !batch->problems->may_separate || at_rest ||
+    if (!batch->reference || !batch->problems->may_separate || d->objective->l1 ||
         (status != FR_OK && status != FR_STALLED))
         return;
     for (int j = 0; j < batch->rows->design.n_coefs; j++) {
-        const double healthy = fr_pivot(batch->reference->factor, d->objective->layout, j);
-        if (!d->objective->l1 && d->metric.pivots[j] < VANISHED_CURVATURE * healthy)
+        const double pivot = d->metric.pivots[j], own = d->trial.hessian[fr_diagonal_at(layout, j)];
+        if (pivot < VANISHED_CURVATURE * fr_pivot(batch->reference->factor, layout, j) &&
+            (!at_rest || pivot < SINGULAR_SHARE * own))
             d->outcome->status = FR_SEPARATED;
     }
 }

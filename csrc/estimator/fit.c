@@ -35,7 +35,7 @@ static fr_status fit_batch(void *context, int64_t index) {
     batch.outcomes = problems->outcomes + first;
     for (int i = 0; i < batch.count; i++) {
         fr_copy(batch.optima + i * m,
-                problems->starts + (problems->replicates ? 0 : (first + i) * m), m);
+                problems->starts ? problems->starts + (first + i) * m : problems->reference, m);
         memset(batch.estimates + i * (k + 1), 0, (k + 1) * sizeof(double));
         batch.outcomes[i] = (fr_outcome){.status = FR_OK, .objective = NAN};
     }
@@ -65,7 +65,7 @@ static fr_status fit_batch(void *context, int64_t index) {
     return status;
 }
 
-/* Measures the rows as they are, at the replicates' shared start. Free its `hessian` afterwards. */
+/* Measures the rows as they are, at the reference point. Free its `hessian` afterwards. */
 static fr_status open_reference(fr_batch batch, fr_reference *reference) {
     const fr_layout layout = fr_batch_layout(&batch);
     const int64_t m = layout.size, matrix = fr_matrix_doubles(layout);
@@ -73,7 +73,7 @@ static fr_status open_reference(fr_batch batch, fr_reference *reference) {
     if (!memory)
         return FR_NO_MEMORY;
     fr_take(&memory, matrix);
-    reference->theta = batch.problems->starts;
+    reference->theta = batch.problems->reference;
     reference->factor = fr_take(&memory, matrix);
     if (batch.solver->shortcuts.frozen_firth)
         reference->firth_gradient = fr_take(&memory, m);
@@ -130,7 +130,7 @@ fr_status fr_fit(const fr_rows *rows, const fr_estimator *estimator, const fr_so
     w.batch_size = choose_batch_size(&w.empty, n_threads);
     fr_reference reference = {0};
     fr_status status = FR_OK;
-    if (problems->regular && problems->replicates && solver->method == FR_CHOLESKY) {
+    if (problems->reference && problems->replicates && solver->method == FR_CHOLESKY) {
         status = open_reference(w.empty, &reference);
         w.empty.reference = &reference;
     }

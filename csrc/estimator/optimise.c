@@ -77,7 +77,8 @@ fr_status fr_minimise_batch(const fr_batch *batch, const fr_objective *objective
 fr_status fr_optimise(const fr_batch *given) {
     fr_batch batch = *given;
     const int64_t m = fr_batch_layout(given).size, k = batch.rows->design.n_coefs;
-    const bool frozen = batch.reference && batch.reference->firth_gradient;
+    const bool is_guided = batch.reference && !batch.problems->starts;
+    const bool frozen = is_guided && batch.reference->firth_gradient;
     fr_status status = frozen ? fr_descend_with_frozen_firth(&batch) : FR_OK;
     target t = {0};
     if (status == FR_OK)
@@ -90,7 +91,7 @@ fr_status fr_optimise(const fr_batch *given) {
     if (status == FR_OK)
         status =
             fr_minimise_batch(&batch, &t.objective, &t.likelihood,
-                              batch.reference && !frozen ? batch.reference->factor : NULL, frozen);
+                              is_guided && !frozen ? batch.reference->factor : NULL, frozen);
     for (int i = 0; i < batch.count; i++) {
         if (t.coordinates.memory)
             fr_from_shape_coordinates(&t.coordinates, batch.optima + i * m);

@@ -7,7 +7,7 @@
  * Guard: a problem is settled only on its own Hessian, which must have changed little, unless its
  * rows are known to be stable. The last steps must have shrunk the decrement fast enough to put the
  * next one's end well within the tolerance. At anything irregular, the problem is handed to the
- * plain solver. */
+ * plain solver: a replicate from its start, since the route may decide where it ends. */
 #include <math.h>
 
 #include "runtime/control.h"
@@ -27,7 +27,8 @@
 
 typedef struct {
     fr_descent d;
-    double *start; /* if its levels' curvature is followed: where it began, and room for scales */
+    double *start; /* where it began, and room for its levels' scales */
+    bool follows_levels;
     bool running, settled;
     bool checking; /* the trial only checks the Hessian at the end */
     double step;   /* of the trial along the direction; 0 for the start */
@@ -61,14 +62,19 @@ static double next_contraction(const runner *r) {
                                      : fmax(rate, r->drift);
 }
 
+/* The plan vouches for single precision only while the curvature is like the full fit's. */
+static bool may_end_in_single(const runner *r) {
+    return options(r)->precision == FR_IN_SINGLE && fr_tolerance(&r->d) > r->d.solver->tol / 2;
+}
+
 static bool is_near_enough(const runner *r) {
     const fr_solver *solver = r->d.solver;
     const double decrement = r->d.outcome->decrement, rate = next_contraction(r);
     if (solver->flat_tol == 0)
         return decrement < solver->tol;
-    if (r->single && options(r)->precision != FR_IN_SINGLE)
+    if (r->single && !may_end_in_single(r))
         return false;
-    const double tol = solver->tol / (r->uses_pairs ? FR_SECANT_MARGIN : 1);
+    const double tol = fr_tolerance(&r->d) / (r->uses_pairs ? FR_SECANT_MARGIN : 1);
     /* A decrement at the level of rounding no longer contracts. */
     const bool at_rest = r->fresh && r->drift < 0.1 && decrement < tol / 4;
     return at_rest || (rate < SLOW && 4 * rate * decrement < tol);
@@ -103,7 +109,7 @@ static void settle(runner *r, bool with_hessian) {
 static void plan_trial(runner *r, bool after_newton_step, bool borrowed) {
     fr_descent *d = &r->d;
     const fr_shortcuts *o = options(r);
-    const double decrement = d->outcome->decrement, tol = d->solver->tol;
+    const double decrement = d->outcome->decrement, tol = fr_tolerance(d);
     const bool first = r->step == 0;
     /* A true Newton step squares the error, so the next contraction is known from the last. */
     const double expected = decrement * (first ? fmin(0.1, borrowed ? 1 : 0.01 * decrement)
@@ -113,7 +119,7 @@ static void plan_trial(runner *r, bool after_newton_step, bool borrowed) {
     const bool ends_fresh = !o->single_hessian && (!o->stable_rows || o->hessian_accuracy > 0);
     d->trial.want_hessian =
         (first ? (r->fresh ? 0.2 : 0) : r->contraction) >= o->reuse_below || (last && ends_fresh);
-    if (o->precision == FR_SINGLE_FIRST && expected < fmax(SINGLE_DECREMENT, tol))
+    if (!may_end_in_single(r) && expected < fmax(SINGLE_DECREMENT, tol))
         d->trial.single = false;
     r->step = fmin(1, fr_longest_step(d));
     r->shortenings = 0;
@@ -134,7 +140,7 @@ static fr_status accept(runner *r, bool travelled) {
     r->single = d->trial.single;
     r->length += r->step * last_decrement;
     outcome->iterations += r->step > 0;
-    if (r->start && d->metric.factor != d->metric.own_factor)
+    if (r->follows_levels && d->metric.factor != d->metric.own_factor)
         fr_follow_level_curvature(d, r->start, r->start + d->objective->layout.size);
     const fr_status status = fr_find_direction(d);
     if (r->fresh) {
@@ -170,7 +176,7 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
     if (r->step > 0 ? overshot(r, &slope_ratio) : !isfinite(d->trial.value)) {
         /* Near the end, only rounding or an irregular objective makes a step overshoot. */
         r->running = r->step > 0 && ++r->shortenings < MOST_SHORTENINGS &&
-                     d->outcome->decrement > d->solver->tol;
+                     d->outcome->decrement > fr_tolerance(d);
         r->step *= slope_ratio > 1 ? fmax(1 / (1 + slope_ratio), 0.2) : 0.5;
         d->trial.want_hessian = true;
         fr_place_trial(d, r->step);
@@ -199,23 +205,22 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
 
 static fr_status begin(runner *r, fr_prior_steps prior) {
     fr_descent *d = &r->d;
-    const fr_status status = fr_open_descent(d);
+    const fr_layout layout = d->objective->layout;
+    r->start = fr_new_doubles((int64_t)layout.size + layout.n_levels);
+    if (fr_open_descent(d) != FR_OK || !r->start)
+        return FR_NO_MEMORY;
+    fr_copy(r->start, d->theta, layout.size);
     r->running = d->outcome->status == FR_OK;
     r->contraction = 1;
     d->trial.single = r->single = options(r)->precision != FR_IN_DOUBLE;
     d->trial.value_unused = options(r)->skips_logs;
-    if (status == FR_OK && prior.factor) {
+    if (prior.factor) {
         fr_metric_borrow(&d->metric, prior.factor);
         d->trial.at_common_start = true;
         d->trial.want_hessian = options(r)->reuse_below == 0;
-        const fr_layout layout = d->objective->layout;
-        if (options(r)->curvature_rate == 0 || layout.n_levels == 0)
-            return FR_OK;
-        if (!(r->start = fr_new_doubles((int64_t)layout.size + layout.n_levels)))
-            return FR_NO_MEMORY;
-        fr_copy(r->start, d->theta, layout.size);
+        r->follows_levels = options(r)->curvature_rate != 0 && layout.n_levels > 0;
     }
-    return status;
+    return FR_OK;
 }
 
 fr_status fr_descend_in_lockstep(const fr_batch *batch, const fr_objective *objective,
@@ -248,6 +253,10 @@ fr_status fr_descend_in_lockstep(const fr_batch *batch, const fr_objective *obje
         batch->outcomes[i].has_hessian &= batch->hessians != NULL;
         if (settled[i] && batch->outcomes[i].has_hessian)
             fr_copy(batch->hessians + i * size, runners[i].d.trial.hessian, size);
+        if (!settled[i] && batch->problems->replicates && status == FR_OK) {
+            fr_copy(runners[i].d.theta, runners[i].start, objective->layout.size);
+            batch->outcomes[i].iterations = 0;
+        }
         fr_close_descent(&runners[i].d);
         free(runners[i].start);
     }

@@ -6,9 +6,12 @@
 
 #include "runtime/control.h"
 #include "solve/cg.h"
+#include "solve/cholesky.h"
 
 /* A quadratic model says little about a GEV shape further away than this. */
 #define LONGEST_BOUNDED_MOVE 0.4
+/* A pivot has collapsed once it is this many times below the yardstick's. */
+#define COLLAPSE 4
 /* See cg_rules. */
 #define FEW_COEFFICIENTS 32
 
@@ -160,6 +163,14 @@ fr_status fr_find_direction(fr_descent *d) {
     }
     d->outcome->decrement = sqrt(fabs(smooth_slope(d, d->gradient) + lasso_change(d)));
     return status;
+}
+
+double fr_tolerance(const fr_descent *d) {
+    const fr_layout layout = d->objective->layout;
+    double share = 1;
+    for (int j = 0; d->yardstick && j < layout.size; j++)
+        share = fmin(share, COLLAPSE * d->metric.pivots[j] / fr_pivot(d->yardstick, layout, j));
+    return fmin(d->solver->tol, fmax(d->solver->tol * sqrt(share), d->solver->flat_tol));
 }
 
 double fr_longest_step(const fr_descent *d) {

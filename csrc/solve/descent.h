@@ -13,6 +13,8 @@ typedef struct {
     double *theta;            /* the start, then the current point */
     const double *constraint; /* if not NULL, constraint' theta stays as it starts */
     fr_outcome *outcome;      /* holds the current point's value and decrement */
+    const double *yardstick;  /* NULL, or the factor of a Hessian whose standard errors count too */
+    bool has_kinks;           /* so the quadratic model may fail over the shortest step */
 
     /* Set by fr_open_descent. */
     double *gradient, *direction;
@@ -39,6 +41,10 @@ void fr_accept_trial(fr_descent *d, bool as_secant);
 
 /* Sets the Newton direction, and the outcome's decrement and multiplier. */
 fr_status fr_find_direction(fr_descent *d);
+
+/* The decrement at which the point is within the tolerance in its own standard errors, and roughly
+ * in the yardstick's, which are far smaller where curvature has collapsed. */
+double fr_tolerance(const fr_descent *d);
 
 /* The longest step along the direction that may be tried. */
 double fr_longest_step(const fr_descent *d);

@@ -84,7 +84,7 @@ static fr_status descend(fr_descent *d, double step) {
 
         const bool negligible = decrement < solver->flat_tol || direction_is_rounding(d);
         const bool within =
-            decrement < solver->tol / (uses_pairs ? FR_SECANT_MARGIN : 1) || negligible;
+            decrement < fr_tolerance(d) / (uses_pairs ? FR_SECANT_MARGIN : 1) || negligible;
         const bool steady = drift < STEADY_DRIFT * fmin(step, 1) || decrement == 0;
         if (within && (steady || solver->flat_tol == 0))
             return end(d, FR_OK);
@@ -104,8 +104,10 @@ static fr_status descend(fr_descent *d, double step) {
                              fabs(decrement / last_decrement - 0.6) < 0.1;
         if ((status = search_line(d, on_tail ? TAIL_STEP : 1, &step)) != FR_OK)
             return status;
-        if (step == 0 && d->metric.n_pairs == 0)
+        if (step == 0 && d->metric.n_pairs == 0) { /* rounding hides what is left to gain */
+            d->flat = within;
             return end(d, within ? FR_OK : FR_STALLED);
+        }
         if (step == 0) { /* the pairs may have misled it, so begin again here without them */
             d->metric.n_pairs = 0;
             if ((status = evaluate_trial(d, 0)) != FR_OK)
@@ -151,7 +153,12 @@ fr_status fr_minimise(fr_descent *d) {
         status = look_beyond(d, &gained);
     /* Where it is flat, even a step of no length in standard errors can carry a row far off. */
     const bool trusts_model = !d->flat && d->solver->method != FR_TRUNCATED_CG;
-    if (status == FR_OK && d->outcome->status == FR_OK && trusts_model)
+    if (status != FR_OK || d->outcome->status != FR_OK || !trusts_model)
+        return status;
+    if (d->has_kinks)
+        status = evaluate_trial(d, fmin(1, fr_longest_step(d)));
+    const double value = d->outcome->objective;
+    if (!d->has_kinks || d->trial.value <= value + NOISE * fabs(value))
         fr_take_last_step(d);
     return status;
 }

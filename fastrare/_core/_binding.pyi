@@ -56,7 +56,7 @@ def fit(
     replicates: Array | None = None,
     constraints: ArrayLike | None = None,
     flac_start: Array | None = None,
-    regular: bool = False,
+    reference: Array | None = None,
     may_separate: bool = False,
     memory: int = ...,
     keep_hessians: bool = False,

@@ -247,7 +247,7 @@ cdef collect(optima, estimates, hessians, fr_layout layout, const fr_outcome *ou
 
 
 def fit(rows, estimator, solver, starts, int n_threads, *, replicates=None, constraints=None,
-        flac_start=None, bint regular=False, bint may_separate=False, int64_t memory=1 << 26,
+        flac_start=None, reference=None, bint may_separate=False, int64_t memory=1 << 26,
         bint keep_hessians=False, progress=None):
     cdef Call call = Call(rows, n_threads, progress)
     cdef fr_estimator recipe
@@ -257,12 +257,15 @@ def fit(rows, estimator, solver, starts, int n_threads, *, replicates=None, cons
     cdef int64_t k = call.rows.design.n_coefs, m = k + (estimator.link.extra is not None)
     cdef int64_t count = len(starts if replicates is None else replicates)
     cdef fr_layout layout = fr_layout_of(&call.rows.design, m > k)
+    if starts is None and reference is None:
+        raise ValueError("Replicates need starts or a reference.")
     call.fill_estimator(&recipe, estimator)
     optima, estimates = np.empty((count, m)), np.empty((count, k + 1))
     hessians = np.empty((count, fr_matrix_doubles(layout))) if keep_hessians else None
-    problems.count, problems.regular, problems.memory = count, regular, memory
+    problems.count, problems.memory = count, memory
+    problems.reference = call.doubles(reference, m)
     problems.replicates = <int64_t *>call.borrow(replicates, np.int64, count)
-    problems.starts = call.doubles(starts, count * m if replicates is None else m)
+    problems.starts = call.doubles(starts, count * m)
     problems.constraints = call.doubles(constraints, count * m)
     problems.flac_start, problems.may_separate = call.doubles(flac_start, k + 1), may_separate
     problems.optima = call.doubles(optima, count * m)

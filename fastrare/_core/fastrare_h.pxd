@@ -196,7 +196,8 @@ cdef extern from "fastrare.h" nogil:
         const double *starts
         const double *constraints
         const double *flac_start
-        c_bool regular, may_separate
+        const double *reference
+        c_bool may_separate
         double *optima
         double *estimates
         double *hessians

@@ -17,7 +17,7 @@ from .._data.messages import raise_for_counts
 from .._fitting.problem import ClassTotals, Problem
 from .._fitting.scaling import Scaling
 from .._fitting.separation.find import Separation
-from .._fitting.storage import Storage, storage_of
+from .._fitting.storage import Storage, stack_rows, storage_of
 from .._resampling.strata import split_by_outcome
 from .partitions import Partitions
 from .reading import Part
@@ -130,6 +130,16 @@ class PartitionedProblem(Problem):
     def gather(self, label: str, func: Callable[[Problem], Any]) -> list[Any]:
         return self.each(label, func).collect()
 
+    def in_memory(self) -> Problem:
+        blocks, *columns = zip(*self.gather("rows", _row_values), strict=True)
+        *vectors, stratum, probability = (
+            None if parts[0] is None else np.concatenate(parts) for parts in columns
+        )
+        X = stack_rows(blocks)
+        plan = replace(self.rows.resampling, stratum=stratum, probability=probability)
+        rows = Rows(self.scaling.design(X), *vectors, resampling=plan)
+        return Problem(X, self.names, rows, self.scaling, self.class_totals, None, self.n_threads)
+
     def restricted(self, rule: Callable[[Problem], Array]) -> Self:
         return self.changed(restriction=rule)
 
@@ -156,6 +166,12 @@ def _on_part(
     settings: PartitionSettings, func: Callable[..., Any], part: Part, *others: Any
 ) -> Any:
     return func(settings.problem_of(part), *others)
+
+
+def _row_values(local: Problem) -> tuple[Any, ...]:
+    rows, plan = local.rows, local.rows.resampling
+    vectors = rows.y, rows.frequency, rows.weight, rows.offset, rows.pseudo
+    return local.X, *vectors, plan.stratum, plan.probability
 
 
 def _remote_pass(

@@ -12,23 +12,20 @@ from .._data.grouping import Grouping
 from . import covariance, plan
 from .algebra import log_determinant_of_inverse, placed
 from .aliasing import find_aliased
-from .gev.shape import ShapeFit, ShapeSearch, at_shape, estimate_shape, fit_on_grid
+from .gev.shape import ShapeFit, at_shape
 from .identification import find_free_separation, find_unidentified, has_free_slopes
+from .optimum import find_optimum, optimise
 from .options import Recipe
 from .other_starts import Doubt
-from .peaks import find_higher_peak
 from .penalised.terms import TermFit
 from .problem import Problem
 from .ridge_path import tune_ridge, with_ridge
 from .separation.counting import PureLevels, find_pure_levels
 from .separation.find import Separation
 from .separation.infinity import Reduction
-from .shortcuts.pilot import draw_pilot, pilot_start
-from .shortcuts.sampled_shape_scan import estimate_shape_from_sample
-from .shortcuts.screening import descend_screened
+from .shortcuts.pilot import draw_pilot
 from .shortcuts.separation_screen import rules_out_separation
 from .shortcuts.single_covariance import hides_rounding
-from .starts import descend, level_start, null_start
 from .variance.design import EMPIRICAL, DesignSize, design_size, require_estimable
 from .variance.unestimable import unestimable_params
 
@@ -155,8 +152,7 @@ def fit_model(problem: Problem, recipe: Recipe, start: Array | None = None) -> F
     if alpha:
         penalize_intercept = recipe.penalize_intercept and problem.scaling.intercept
         estimator = with_ridge(estimator, alpha, penalize_intercept)
-    search = optimise(problem, sample, estimator, recipe.grid, solver, start)
-    search = find_higher_peak(problem, sample, search, solver)
+    search = find_optimum(problem, sample, estimator, recipe.grid, solver, start)
     fits = search.fits
     _raise_for_failure(problem, search.estimator, fits.status[0])
     size = fits.optima.shape[1]
@@ -228,35 +224,6 @@ def _tune(
     search = optimise(problem, sample, first, recipe.grid, plan.relaxed(solver, 0.01, 50))
     held = at_shape(estimator, search.estimator.link.shape)
     return tune_ridge(problem, held, solver, recipe.penalize_intercept)
-
-
-def optimise(
-    problem: Problem,
-    sample: Problem | None,
-    estimator: Estimator,
-    grid: tuple[float, ...] | None,
-    solver: Solver,
-    start: Array | None = None,
-) -> ShapeSearch:
-    solver = plan.for_fit(problem, estimator, solver, has_pilot=sample is not None)
-    if grid is not None:
-        return fit_on_grid(problem, estimator, solver, grid)
-    if estimator.link.extra == "shape":
-        sampled = estimate_shape_from_sample(problem, sample, estimator, solver)
-        return sampled or estimate_shape(problem, estimator, solver)
-    if start is not None:
-        solver = plan.from_near_optimum(estimator, solver)
-    elif plan.wants_screening(problem, estimator, solver):
-        start = null_start(problem, estimator)
-    elif sample is None:
-        start = level_start(problem, estimator)
-    else:
-        start = pilot_start(problem, sample, estimator, solver)
-    if estimator.has_lasso:  # It has no covariance, and so no use for the Hessian.
-        fits = descend_screened(problem, estimator, solver, start)
-    else:
-        fits = descend(problem, estimator, solver, start, keep_hessian=True)
-    return ShapeSearch(estimator, fits, [], True)
 
 
 def _raise_for_failure(problem: Problem, estimator: Estimator, status: str) -> None:

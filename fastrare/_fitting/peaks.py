@@ -113,14 +113,14 @@ class PeakSearch:
         return peaks, passes
 
     def _merge(self, known: list[Peak], found: list[Peak]) -> list[Peak]:
-        peaks, same = list(known), _same_height(self.problem, self.estimator, known[0].objective)
+        peaks, same = list(known), same_height(self.problem, self.estimator, known[0].objective)
         for peak in sorted(found, key=lambda peak: peak.objective):
             if all(abs(peak.objective - other.objective) > same for other in peaks):
                 peaks.append(peak)
         return sorted(peaks, key=lambda peak: peak.objective)
 
 
-def _same_height(problem: Problem, estimator: Estimator, objective: float) -> float:
+def same_height(problem: Problem, estimator: Estimator, objective: float) -> float:
     return _SAME_HEIGHT * problem.typical_weight(estimator) + 1e-11 * abs(objective)
 
 
@@ -158,27 +158,42 @@ def _doubtful_shapes(
     return doubts
 
 
-def find_higher_peak(
+def find_doubts(
     problem: Problem, sample: Problem | None, search: ShapeSearch, solver: Solver
+) -> list[tuple[ShapeFit, Doubt]]:
+    """The points from which a higher peak is to be looked for, each with the reason."""
+    estimator, fits = search.estimator, search.fits
+    if (estimator.is_concave and not search.scanned) or not np.isfinite(fits.objective[0]):
+        return []
+    if solver.method == "truncated-cg":  # It promises no optimum.
+        return []
+    if not estimator.firth and fits.objective[0] < same_height(problem, estimator, 0.0):
+        return []  # A likelihood of 1 cannot be beaten.
+    is_firth_alone = estimator.firth and not search.scanned and not estimator.link.extra
+    if is_firth_alone and shows_no_loose_row(problem, sample, estimator, fits):
+        return []
+    return _doubtful_shapes(problem, search, summit(problem, search))
+
+
+def summit(problem: Problem, search: ShapeSearch) -> ShapeFit:
+    theta = search.fits.optima[0, : problem.n_coefs]
+    return ShapeFit(search.estimator.link.shape, theta, float(search.fits.objective[0]))
+
+
+def find_higher_peak(
+    problem: Problem,
+    sample: Problem | None,
+    search: ShapeSearch,
+    solver: Solver,
+    doubts: list[tuple[ShapeFit, Doubt]],
 ) -> ShapeSearch:
     """The search as it was if nothing is in doubt, and else with the best peak and its rivals."""
-    estimator, fits, k = search.estimator, search.fits, problem.n_coefs
-    if (estimator.is_concave and not search.scanned) or not np.isfinite(fits.objective[0]):
-        return search
-    if solver.method == "truncated-cg":  # It promises no optimum.
-        return search
-    if not estimator.firth and fits.objective[0] < _same_height(problem, estimator, 0.0):
-        return search  # A likelihood of 1 cannot be beaten.
-    is_free = estimator.link.extra == "shape"
-    here = ShapeFit(estimator.link.shape, fits.optima[0, :k], float(fits.objective[0]))
-    is_firth_alone = estimator.firth and not search.scanned and not is_free
-    if is_firth_alone and shows_no_loose_row(problem, sample, estimator, fits):
-        return search
-    doubts = _doubtful_shapes(problem, search, here)
     if not doubts:
         return search
+    estimator, fits, k = search.estimator, search.fits, problem.n_coefs
+    here, is_free = summit(problem, search), estimator.link.extra == "shape"
     reach = OUT_OF_REACH * problem.typical_weight(estimator)
-    same = _same_height(problem, estimator, here.objective)
+    same = same_height(problem, estimator, here.objective)
     found, starts = [here], []
     for point, doubt in doubts:
         fixed, first = held_at(estimator, point.shape), Peak(point.theta, point.objective)
@@ -190,7 +205,7 @@ def find_higher_peak(
                 continue
             shape_fit = ShapeFit(point.shape, *peak)
             if is_free or peak.objective < fits.objective[0] - same:
-                start = np.r_[peak.theta, point.shape] if is_free else peak.theta
+                start = shape_fit.start(is_free)
                 other = descend(problem, at_shape(estimator, point.shape, is_free), solver, start)
                 shape = other.optima[0, -1] if is_free else point.shape
                 shape_fit = ShapeFit(shape, other.optima[0, :k], float(other.objective[0]))

@@ -53,6 +53,13 @@ _FREE_SEARCH_CELLS = 40_000
 # multiply-adds, or so many passes if that is more. Replicates get fewer of its starts likewise.
 _SEARCH_WORK, _LEAST_SEARCH_PASSES = 2e10, 300
 _RIVAL_WORK, _RIVALS = 1e8, (4, 32)
+# Among several peaks, the route decides which one a descent ends on. So up to this much work in a
+# pass, the plain path retraces a fit that may have several, and a replicate that has.
+_RETRACED_WORK = 1e8
+# Up to this much, such replicates take the plain path from the first, and a search of their own.
+_OWN_SEARCH_WORK = 5e6
+# A row's link costs about so many multiply-adds.
+_LINK_WORK = 50
 
 # ---- The lasso ----
 
@@ -145,6 +152,10 @@ def wants_pilot(problem: Problem, solver: Solver) -> bool:
     return suits and allows("pilot")
 
 
+def has_long_passes(problem: Problem) -> bool:
+    return problem.n_rows * problem.n_coefs > _LOCKSTEP_CELLS
+
+
 def has_dear_hessians(problem: Problem) -> bool:
     """Whether they take most of a long fit's time, so that single precision halves it."""
     k = problem.n_coefs
@@ -182,7 +193,7 @@ def _with_shortcuts(solver: Solver, estimator: Estimator, wanted: Shortcuts) -> 
 def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: bool) -> Solver:
     """The solver of a fit's last descent, which ends in double precision on its own Hessian."""
     is_long = has_pilot or has_dear_hessians(problem)
-    is_worthwhile = estimator.is_concave and problem.n_rows * problem.n_coefs > _LOCKSTEP_CELLS
+    is_worthwhile = estimator.is_concave and has_long_passes(problem)
     if not (is_long or is_worthwhile):
         return solver
     wanted = Shortcuts(
@@ -210,13 +221,15 @@ def for_start(problem: Problem, estimator: Estimator, solver: Solver, tol: float
 
 def for_smoothness(problem: Problem, estimator: Estimator, solver: Solver) -> Solver:
     """For the optimum about which the likelihood is expanded, to choose the next λ."""
-    return _with_shortcuts(relaxed(solver, 0.01, 50), estimator, Shortcuts())
+    solver = relaxed(solver, 0.01, 50)
+    return _with_shortcuts(solver, estimator, Shortcuts()) if has_long_passes(problem) else solver
 
 
-def from_near_optimum(estimator: Estimator, solver: Solver) -> Solver:
+def from_near_optimum(problem: Problem, estimator: Estimator, solver: Solver) -> Solver:
     """The search for λ has seen the Hessian hold still, so one pass may be all that is left."""
     is_tight = estimator.link.name == "logit" and solver.tol <= solver.flat_tol
-    return replace(solver, flat_tol=0.0) if is_tight and allows("old_hessian") else solver
+    is_worthwhile = has_long_passes(problem) and allows("old_hessian")
+    return replace(solver, flat_tol=0.0) if is_tight and is_worthwhile else solver
 
 
 def wants_screening(problem: Problem, estimator: Estimator, solver: Solver) -> bool:
@@ -251,6 +264,25 @@ def searches_freely(problem: Problem) -> bool:
 
 def _hessian_work(problem: Problem) -> float:
     return (problem.n_rows + problem.n_coefs) * float(problem.n_coefs) ** 2
+
+
+def _pass_work(problem: Problem) -> float:
+    return _hessian_work(problem) + _LINK_WORK * problem.n_rows
+
+
+def retraces_descents(problem: Problem) -> bool:
+    return _pass_work(problem) <= _RETRACED_WORK
+
+
+def retraces_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: bool) -> bool:
+    """Whether a fit that may have several peaks took a route that the plain path would not."""
+    in_lockstep = for_fit(problem, estimator, solver, has_pilot).shortcuts.lockstep
+    is_remote = problem.rows.remote is not None
+    return (has_pilot or in_lockstep or is_remote) and retraces_descents(problem)
+
+
+def searches_replicates(problem: Problem) -> bool:
+    return _pass_work(problem) <= _OWN_SEARCH_WORK
 
 
 def search_passes(problem: Problem) -> int:

@@ -208,10 +208,17 @@ class Problem:
         """What the function makes of each part of the rows, given as a problem in memory."""
         return [func(self)]
 
+    def in_memory(self) -> Problem:
+        """For a small problem that needs very many passes."""
+        return self
+
     def restricted(self, rule: Callable[[Problem], Array]) -> Problem:
         """With no weight on the rows that the rule, given each part of them, marks False."""
-        frequency = self.rows.frequency
-        return self.with_rows(frequency=rule(self) * (1.0 if frequency is None else frequency))
+        kept, frequency, pseudo = rule(self), self.rows.frequency, self.rows.pseudo
+        return self.with_rows(
+            frequency=kept * (1.0 if frequency is None else frequency),
+            pseudo=None if pseudo is None else kept * pseudo,
+        )
 
     def mean_offset(self) -> float:
         offset = self.rows.offset

@@ -12,9 +12,8 @@ from .._core.specs import Array
 from .._data import Coding
 from .._fitting.fit import Fit
 from .._fitting.fitted import Fitted
-from .._fitting.gev.shape import ShapeSearch, at_shape, estimate_shape
-from .._fitting.peaks import find_higher_peak
-from .._fitting.starts import descend, null_start
+from .._fitting.gev.shape import at_shape
+from .._fitting.optimum import find_optimum
 
 
 class Term(NamedTuple):
@@ -46,12 +45,7 @@ def fit_holding(fit: Fit, held: Array) -> Fit:
     estimator = replace(fit.estimator, held=held[: problem.n_coefs], correction=None)
     if held[problem.n_coefs :].any():
         estimator = at_shape(estimator, 0.0)
-    if estimator.link.extra:
-        search = estimate_shape(problem, estimator, fit.solver)
-    else:
-        fits = descend(problem, estimator, fit.solver, null_start(problem, estimator))
-        search = ShapeSearch(estimator, fits, [], True)
-    search = find_higher_peak(problem, None, search, fit.solver)
+    search = find_optimum(problem, None, estimator, None, fit.solver)
     estimator, fits = search.estimator, search.fits
     # Without a bread, replicates stay in double precision, as a difference of two values needs.
     return replace(

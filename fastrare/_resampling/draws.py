@@ -94,7 +94,7 @@ class Draws:
         return drawn_response(self._rows(), b, None if stands_for_several else self.classes)
 
 
-def _drawn_by_outcome(rows: Rows, b: int, scale: Array | None) -> list[Array]:
+def drawn_by_outcome(rows: Rows, b: int, scale: Array | None) -> list[Array]:
     names = ("non_event_weight", "event_weight")
     query = Query(np.zeros(rows.design.n_coefs), per_row=names, replicate=b, stratum_scale=scale)
     drawn = binding.run_pass(rows, Link(), [query], 1)[0].per_row
@@ -103,7 +103,7 @@ def _drawn_by_outcome(rows: Rows, b: int, scale: Array | None) -> list[Array]:
 
 def drawn_weights(rows: Rows, b: int, scale: Array | None) -> Array:
     """Replicate b's weights, given its scale for each stratum."""
-    non_events, events = _drawn_by_outcome(rows, b, scale)
+    non_events, events = drawn_by_outcome(rows, b, scale)
     if rows.resampling.scheme == "jeffreys":
         return np.column_stack([non_events, events])
     return non_events + events
@@ -111,7 +111,7 @@ def drawn_weights(rows: Rows, b: int, scale: Array | None) -> Array:
 
 def drawn_response(rows: Rows, b: int, classes: Array | None) -> Array:
     """Replicate b's labels; or without `classes`, each row's number of events."""
-    events = _drawn_by_outcome(replace(rows, weight=None), b, None)[1].astype(np.int64)
+    events = drawn_by_outcome(replace(rows, weight=None), b, None)[1].astype(np.int64)
     return events if classes is None else classes[events]
 
 

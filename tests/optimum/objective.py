@@ -30,6 +30,15 @@ def log_terms(eta, link, shape, mirrored):
     return log_p, log_q, log_density
 
 
+def density_slope(eta, link, shape, mirrored):
+    """The derivative of the log of the density."""
+    if mirrored:
+        return -density_slope(-eta, link, shape, False)
+    if link == "gev":
+        return (-log_terms(eta, link, shape, False)[0] - 1 - shape) / (1 + shape * eta)
+    return {"logit": -np.tanh(eta / 2), "probit": -eta, "cauchit": -2 * eta / (1 + eta**2)}[link]
+
+
 def _finite(values):
     return np.where(np.isfinite(values), values, 0)
 
@@ -56,22 +65,21 @@ class Objective:
         a, b = self.events, self.non_events
         loglik = np.where(a > 0, a * log_p, 0) + np.where(b > 0, b * log_q, 0)
         up, down = _finite(np.exp(log_density - log_p)), _finite(np.exp(log_density - log_q))
-        return loglik, a * up - b * down, (a + b) * up * down
+        slope = _finite(density_slope(eta, self.link, self.shape[:, None], self.mirrored))
+        curvature = a * up * (up - slope) + b * down * (down + slope)
+        information = (a + b) * up * down
+        return loglik, a * up - b * down, curvature, information, 2 * slope - up + down
 
     def _gram(self, factors):
         return (self.Z.T * factors[:, None, :]) @ self.Z
 
-    def evaluate(self, theta, exactly=True):
+    def evaluate(self, theta):
         """The value, the gradient, and a positive definite matrix near the Hessian."""
         with np.errstate(all="ignore"):
             eta = theta @ self.Z.T + self.offset
-            loglik, score, information = self._rows(eta)
-            step = 1e-5 * (1 + np.abs(eta) * (self.link == "cauchit"))
-            _, above, more = self._rows(eta + step)
-            _, below, less = self._rows(eta - step) if exactly else (None, score, information)
-            width = 2 * step if exactly else step
+            loglik, score, curvature, information, rate = self._rows(eta)
             value, slopes = -loglik.sum(axis=1), theta * self.scale
-            hessian = self._gram(_finite((below - above) / width))
+            hessian = self._gram(_finite(curvature))
             if self.firth:
                 matrix = self._gram(information)
                 root = np.sqrt(np.einsum("sii->si", matrix)) + 1e-150
@@ -79,7 +87,7 @@ class Objective:
                 log_det = np.log(values).sum(axis=1) + 2 * np.log(root).sum(axis=1)
                 value = np.where(values[:, 0] > 1e-13, value - log_det / 2, np.inf)
                 half = vectors / root[..., None] / np.sqrt(values[:, None])
-                score = score + ((self.Z @ half) ** 2).sum(axis=2) * (more - less) / (2 * width)
+                score = score + ((self.Z @ half) ** 2).sum(axis=2) * information * rate / 2
             value += (self.ridge * slopes**2 / 2 + self.lasso * np.abs(slopes)).sum(axis=1)
             pull, bend = self.ridge * slopes, self.ridge + 0 * slopes
             if self.log_f:
@@ -128,7 +136,7 @@ class Objective:
             if self.lasso:
                 trial[:, 1:] *= (trial * here >= 0)[:, 1:]
             rows = {name: getattr(self, name)[a] for name in ("events", "non_events", "shape")}
-            found, gradient, hessian = replace(self, **rows).evaluate(trial, exactly=False)
+            found, gradient, hessian = replace(self, **rows).evaluate(trial)
             onward = self.newton_step(trial, gradient, hessian)
             is_lower = (found < value[a]) | is_outside
             moved, gain = a[is_lower], np.abs(onward * gradient).sum(axis=1)[is_lower]

@@ -120,7 +120,9 @@ def _separated_rows(Z, y):
         pure = [Z[:, j] != 0 for j in np.flatnonzero(is_rare) if np.ptp(y[Z[:, j] != 0]) == 0]
         return np.any([np.zeros(len(Z), bool), *pure], axis=0)
     n, k = Z.shape
-    margins = sparse.hstack([(1 - 2 * y)[:, None] * Z / np.abs(Z).max(axis=0), sparse.eye(n)])
+    # Scaling by columns would shrink all the other rows to nothing beside a wild value.
+    rows = (1 - 2 * y)[:, None] * Z / np.abs(Z).max(axis=1)[:, None]
+    margins = sparse.hstack([rows, sparse.eye(n)])
     limits = [(None, None)] * k + [(0, 1)] * n
     found = optimize.linprog(np.r_[np.zeros(k), -np.ones(n)], margins, np.zeros(n), bounds=limits)
     return found.x[k:] > 0.5 if found.success else np.zeros(n, bool)

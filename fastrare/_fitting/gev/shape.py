@@ -33,6 +33,9 @@ class ShapeFit(NamedTuple):
     theta: Array
     objective: float
 
+    def start(self, has_shape: bool) -> Array:
+        return np.r_[self.theta, self.shape] if has_shape else self.theta
+
 
 @dataclass(frozen=True)
 class ShapeSearch:

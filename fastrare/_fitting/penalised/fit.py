@@ -13,9 +13,10 @@ from ..._core.specs import Array, Estimator, Solver
 from ..._reference import note
 from ..._threads import one_blas_thread
 from .. import plan
-from ..fit import Fit, Strengths, fit_model, optimise
+from ..fit import Fit, Strengths, fit_model
 from ..gev.shape import at_shape
 from ..identification import find_unidentified
+from ..optimum import optimise
 from ..options import Recipe
 from ..problem import Problem
 from ..shortcuts.pilot import draw_pilot

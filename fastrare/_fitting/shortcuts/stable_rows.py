@@ -34,6 +34,8 @@ def has_stable_rows(fit: Fit) -> bool:
     if not allows("stable_rows") or (has_edge and problem.rows.resampling.scheme == "jeffreys"):
         return False
     inflation, inverse = _inflation(fit, fit.bread), fit.bread
+    if fit.estimator.penalties and _penalty_drift(fit, inflation) > _LARGEST_LEVERAGE:
+        return False
     if fit.has_shape:
         if (
             fit.rivals
@@ -57,6 +59,16 @@ def has_stable_rows(fit: Fit) -> bool:
         if np.bincount(problem.clusters, leverage).max() > _LARGEST_LEVERAGE:
             return False
     return sums.loglik < _UNSTABLE_SHARE
+
+
+def _penalty_drift(fit: Fit, inflation: float) -> float:
+    """The largest share of a coefficient's curvature that its penalty sheds in two deviations."""
+    assert fit.bread is not None
+    k = fit.problem.n_coefs
+    variances, theta = fit.bread.diagonal()[:k], fit.optimum[:k]
+    moved = theta + np.copysign(2 * np.sqrt(inflation * np.abs(variances)), theta)
+    here, there = (fit.problem.penalty_hessian(fit.estimator, t).diagonal() for t in (theta, moved))
+    return float(np.max(np.abs(here - there) * variances))
 
 
 def _inflation(fit: Fit, bread: Array) -> float:
