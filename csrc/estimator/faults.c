@@ -21,8 +21,9 @@ void fr_check_curvature(const fr_batch *batch, const fr_descent *d) {
     const fr_status status = d->outcome->status;
     const fr_layout layout = d->objective->layout;
     const bool at_rest = status == FR_OK && !d->flat && d->metric.damping == 0;
-    if (!batch->reference || !batch->problems->may_separate || d->objective->l1 ||
-        (status != FR_OK && status != FR_STALLED))
+    const bool has_gained_all = status == FR_OK || status == FR_STALLED ||
+                                (status == FR_MAX_ITER && d->outcome->decrement < d->solver->tol);
+    if (!batch->reference || !batch->problems->may_separate || d->objective->l1 || !has_gained_all)
         return;
     for (int j = 0; j < batch->rows->design.n_coefs; j++) {
         const double pivot = d->metric.pivots[j], own = d->trial.hessian[fr_diagonal_at(layout, j)];

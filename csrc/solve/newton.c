@@ -13,7 +13,8 @@
 /* Values that differ by less than this share may differ by rounding alone. */
 #define NOISE 1e-12
 /* On an exponential tail, as under separation, a Newton step moves the predictor by only 1 and
- * leaves e^(-1/2) of the decrement. After such a step the line search begins this much further. */
+ * leaves e^(-1/2) of the decrement; on cauchit's, 0.82. After such a step the line search begins
+ * this much further. */
 #define TAIL_STEP 6
 /* See look_beyond. */
 #define FAR_STEP 1000
@@ -101,7 +102,7 @@ static fr_status descend(fr_descent *d, double step) {
                       decrement > SLOW_CONTRACTION * last_decrement;
         const bool on_tail = step == 1 && decrement < 1 && drift > 0.7 &&
                              d->objective->exact_hessian &&
-                             fabs(decrement / last_decrement - 0.6) < 0.1;
+                             fabs(decrement / last_decrement - 0.68) < 0.18;
         if ((status = search_line(d, on_tail ? TAIL_STEP : 1, &step)) != FR_OK)
             return status;
         if (step == 0 && d->metric.n_pairs == 0) { /* rounding hides what is left to gain */

@@ -13,7 +13,8 @@ from dask.sizeof import sizeof
 
 from .._core.specs import Array
 from .._reference import inheriting
-from .._resampling.replicates import Refits, ReplicateLoop
+from .._resampling.refits import Refits, joined
+from .._resampling.replicates import ReplicateLoop
 from .scheduler import Scheduler, ThreadBudget, using
 
 # Several tasks a thread even out the load and move the progress bar. Each begins with a pass of
@@ -64,14 +65,10 @@ class SpreadLoop:
 
     def run(self, replicates: Array, progress: Callable[[int], object] | None = None) -> Refits:
         jobs = [(replicates[span],) for span in self._spans(len(replicates))]
-        parts = self._map("run", jobs, progress)
-        return Refits(*map(np.concatenate, zip(*parts, strict=True)))
+        return joined(self._map("run", jobs, progress))
 
     def std_errors(self, replicates: Array, refits: Refits) -> Array:
-        jobs = [
-            (replicates[span], Refits(*(column[span] for column in refits)))
-            for span in self._spans(len(replicates))
-        ]
+        jobs = [(replicates[span], refits.take(span)) for span in self._spans(len(replicates))]
         return np.concatenate(self._map("std_errors", jobs, None))
 
     def _send(self) -> None:

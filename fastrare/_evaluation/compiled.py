@@ -24,7 +24,8 @@ from .._progress import Progress
 from .._reference import inheriting
 from .._resampling.draws import Draws, totals_of
 from .._resampling.planner import with_draws
-from .._resampling.replicates import Refits, ReplicateLoop
+from .._resampling.refits import Refits
+from .._resampling.replicates import ReplicateLoop
 from .calibration import EXACT
 from .folds import Fold
 from .refit_scores import ONE_CLASS, ScoredRefit, failure, has_both_classes

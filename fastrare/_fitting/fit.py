@@ -56,6 +56,7 @@ class Fit:
     aliased: Array
     rivals: list[ShapeFit]  # other starts, from which a replicate or a profile might do better
     shape_identified: bool
+    shape_bounds: tuple[float, float]  # as asked; the estimator's close on a shape that is held
     ridge_path: tuple[Array, Array] | None
     cov_type: str | None
     strengths: Strengths
@@ -171,6 +172,7 @@ def fit_model(problem: Problem, recipe: Recipe, start: Array | None = None) -> F
         rivals=search.rivals,
         doubt=search.doubt,
         shape_identified=search.identified,
+        shape_bounds=estimator.shape_bounds,
         ridge_path=path,
         cov_type=cov_type,
         strengths=Strengths(alpha),

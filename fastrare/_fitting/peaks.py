@@ -15,10 +15,13 @@ from .other_starts import OUT_OF_REACH, Doubt, find_doubt, inverse_information, 
 from .problem import Problem
 from .starts import descend, null_start
 
-_TOL = 1e-3
+PEAK_TOL = 1e-3
 # Descents to that tolerance whose log-likelihoods differ by less have found the same peak.
 _SAME_HEIGHT = 2e-5
-_MOST_ROUNDS = 5
+_MOST_ROUNDS, _MOST_ATTEMPTS = 5, 4
+# A descent that is still out of reach after so many steps is given up. Under a heavy tail it could
+# take hundreds more to come back.
+_FIRST_STEPS = 15
 # Descents are run together, as many as would use up the passes if each took so many.
 _PASSES_A_DESCENT = 100
 
@@ -50,6 +53,7 @@ class PeakSearch:
         )
         afar = self._from_afar(first.theta)
         peaks, starts, passes = [first], [*known, *trimmed, *afar], plan.search_passes(problem)
+        lost: list[Array] = []
         for _ in range(_MOST_ROUNDS):
             best, moves = peaks[0], []
             inverse = inverse_information(problem, estimator, best.theta)
@@ -70,46 +74,59 @@ class PeakSearch:
             starts += moves
             while starts and passes > 0:
                 count = passes // _PASSES_A_DESCENT + 1
-                found, spent = self._descend(problem, starts[:count], best.theta)
+                found, spent = self._descend(problem, starts[:count], best, lost)
                 peaks, starts, passes = self._merge(peaks, found), starts[count:], passes - spent
             if peaks[0] is best or passes <= 0:
                 break
-        return peaks, [*trimmed, *moves, *afar]
+        return peaks, [s for s in (*trimmed, *moves, *afar) if not any(s is gone for gone in lost)]
 
     @property
     def _solver(self) -> Solver:
-        return plan.for_other_starts(self.problem, self.estimator, self.solver, _TOL)
+        return plan.for_other_starts(self.problem, self.estimator, self.solver, PEAK_TOL)
 
     def _from_afar(self, theta: Array) -> list[Array]:
         """A pilot, if there is one, weeds out the starts that lead back to the same peak."""
         starts = other_starts.from_afar(
             self.sample or self.problem, self.estimator, self._solver, theta
         )
-        if self.sample is None or not (same := self._descend(self.sample, [theta], theta)[0]):
+        if self.sample is None:
             return starts
-        peaks = self._merge(same, self._descend(self.sample, starts, theta)[0])
+        if not (same := self._descend(self.sample, [theta], Peak(theta, np.inf), [])[0]):
+            return starts
+        peaks = self._merge(same, self._descend(self.sample, starts, same[0], [])[0])
         return [peak.theta for peak in peaks if peak is not same[0]]
 
     def _descend(
-        self, problem: Problem, starts: list[Array], theta: Array
+        self, problem: Problem, starts: list[Array], best: Peak, lost: list[Array]
     ) -> tuple[list[Peak], int]:
-        """The peaks, and the passes taken. A start outside the support is drawn in."""
-        estimator, passes = self.estimator, 0
+        """The peaks, and the passes taken. Starts that are given up are added to `lost`.
+
+        A start outside the support is drawn in.
+        """
+        estimator, solver, passes = self.estimator, self._solver, 0
         peaks: list[Peak] = []
-        points = np.reshape([s for s in starts if np.isfinite(s).all()], (-1, len(theta)))
-        safe = null_start(problem, estimator) if self.normal is None else theta
-        for _ in range(4):
+        starts = [start for start in starts if np.isfinite(start).all()]
+        points, origins = np.reshape(starts, (-1, len(best.theta))), np.arange(len(starts))
+        safe = null_start(problem, estimator) if self.normal is None else best.theta
+        reach = best.objective + OUT_OF_REACH * problem.typical_weight(estimator)
+        for attempt in range(_MOST_ATTEMPTS):
             if not len(points):
                 break
             if estimator.held is not None:
-                points = np.where(estimator.held, theta, points)
+                points = np.where(estimator.held, best.theta, points)
             normals = None if self.normal is None else np.tile(self.normal, (len(points), 1))
-            fits = problem.fit(estimator, self._solver, points, constraints=normals)
-            found = np.isfinite(fits.objective) & ~np.isin(
-                fits.status, ("infeasible", "not_finite")
+            brief = solver if attempt else replace(solver, max_iter=_FIRST_STEPS)
+            fits = problem.fit(estimator, brief, points, constraints=normals)
+            status, passes = np.array(fits.status), passes + int(fits.passes.sum())
+            is_outside = ~np.isfinite(fits.objective) | np.isin(
+                status, ("infeasible", "not_finite")
             )
+            is_cut_short = (status == "max_iter") & ~is_outside & (attempt == 0)
+            is_lost, found = is_cut_short & (fits.objective > reach), ~is_outside & ~is_cut_short
             peaks += map(Peak, fits.optima[found], fits.objective[found])
-            points, passes = (points[~found] + safe) / 2, passes + int(fits.passes.sum())
+            lost += [starts[i] for i in origins[is_lost]]
+            points = np.where(is_outside[:, None], (points + safe) / 2, fits.optima)
+            points, origins = points[~found & ~is_lost], origins[~found & ~is_lost]
         return peaks, passes
 
     def _merge(self, known: list[Peak], found: list[Peak]) -> list[Peak]:

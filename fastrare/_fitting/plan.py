@@ -56,7 +56,7 @@ _RIVAL_WORK, _RIVALS = 1e8, (4, 32)
 # Among several peaks, the route decides which one a descent ends on. So up to this much work in a
 # pass, the plain path retraces a fit that may have several, and a replicate that has.
 _RETRACED_WORK = 1e8
-# Up to this much, such replicates take the plain path from the first, and a search of their own.
+# Up to this much, such a replicate also has a search of its own.
 _OWN_SEARCH_WORK = 5e6
 # A row's link costs about so many multiply-adds.
 _LINK_WORK = 50
@@ -283,6 +283,17 @@ def retraces_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pil
 
 def searches_replicates(problem: Problem) -> bool:
     return _pass_work(problem) <= _OWN_SEARCH_WORK
+
+
+def replicates_go_plainly(problem: Problem, is_touchy: bool, is_rugged: bool) -> bool:
+    """Whether the answer may hang on the route, and shortcuts would save little.
+
+    Rounding alone can move touchy replicates. Rugged ones have many peaks, and lockstep would hand
+    most of their descents to the plain solver.
+    """
+    is_local = problem.rows.remote is None
+    is_short = is_touchy and not has_long_passes(problem)
+    return is_local and (is_short or (is_rugged and searches_replicates(problem)))
 
 
 def search_passes(problem: Problem) -> int:

@@ -63,8 +63,10 @@ def shape_profile(
     warn_of(record_of(fitted).notices)
     chi2 *= design_effects(fit)[-1]
     # An unidentified shape is held where it is, by bounds that meet.
-    bounds = float(model.shape_bounds[0]), float(model.shape_bounds[1])
-    profile = ShapeProfile(replace(fit, estimator=replace(fit.estimator, shape_bounds=bounds)))
+    bounds = fit.shape_bounds
+    profile = ShapeProfile(
+        replace(fit, estimator=replace(fit.estimator, shape_bounds=fit.shape_bounds))
+    )
     best, (lower, upper) = fit.optimum[-1], profile.bounds(chi2)
     near = np.clip(np.linspace(2 * lower - best, 2 * upper - best, 25), *bounds)
     shapes = np.unique(np.r_[np.linspace(*bounds, 39), near, lower, best, upper])

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from .._fitting import covariance
 from .._fitting.fit import Fit, remeasure
-from .._fitting.gev.shape import at_shape
+from .._fitting.gev.shape import at_shape, estimate_shape
+from .._fitting.optimum import find_optimum
+from .._fitting.peaks import summit
 from .._fitting.starts import descend, feasible_start, null_start
 
 _MOST_CENTRE_STEPS = 1000
@@ -40,7 +42,13 @@ def jeffreys_centre(fit: Fit) -> Fit:
         information = plain.ask(fixed, theta[:k], matrix="expected").matrix
         inverse = covariance.inverse_information(plain, fixed, theta[:k], information, k)
         problem = plain.with_leverage_counts(fixed, theta[:k].copy(), inverse)
-        if fit.has_shape and step == 0:  # the shape cannot move until the slopes have
+        if step == 0 and fit.separation and estimator.shape_bounds != fit.shape_bounds:
+            # Every shape fitted the separated rows perfectly, but these counts may tell them apart.
+            free = replace(estimator, shape_bounds=fit.shape_bounds)
+            search = estimate_shape(problem, free, solver)
+            estimator, theta = search.estimator, search.fits.optima[0]
+            fit = replace(fit, shape_identified=search.identified)
+        elif fit.has_shape and step == 0:  # the shape cannot move until the slopes have
             start = feasible_start(problem, fixed, theta[:k])
             theta[:k] = descend(problem, fixed, solver, start).optima[0]
         fits = descend(problem, estimator, solver, theta)
@@ -48,6 +56,12 @@ def jeffreys_centre(fit: Fit) -> Fit:
         if move @ information @ move < rest or fits.status[0] != "converged":
             status = fits.status[0]
             break
+    rivals, doubt = fit.rivals, fit.doubt
+    if estimator.is_concave and not fit.chooses_shape:
+        rivals = []
+    elif fit.separation is not None and not fit.chooses_shape:  # Its rivals lie at infinity.
+        search = find_optimum(problem, None, estimator, None, solver)
+        rivals, doubt = [summit(problem, search), *search.rivals], search.doubt
     centre = replace(
         fit,
         problem=problem,
@@ -58,6 +72,7 @@ def jeffreys_centre(fit: Fit) -> Fit:
         decrement=float(fits.decrement[0]),
         objective=float(fits.objective[0]),
         separation=None,
-        rivals=[] if estimator.is_concave and not fit.chooses_shape else fit.rivals,
+        rivals=rivals,
+        doubt=doubt,
     )
     return remeasure(centre)

@@ -7,7 +7,7 @@ import pytest
 from optimum import trial
 from optimum.hostile import make_case
 
-from fastrare._fitting import fit
+from fastrare._fitting import optimum
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -16,7 +16,7 @@ def test_what_is_called_converged_is_the_optimum(seed):
 
 
 def test_the_search_sees_a_lower_peak(monkeypatch):
-    monkeypatch.setattr(fit, "find_higher_peak", lambda problem, sample, search, solver: search)
+    monkeypatch.setattr(optimum, "find_doubts", lambda *_: [])
     case, rng = make_case(0), np.random.default_rng(0)
     case.model, case.scheme, case.weights, case.offset = "firth", "frw", None, None
     case.weight_type, case.X = "frequency", rng.standard_normal((400, 2))
@@ -32,7 +32,22 @@ def test_the_search_sees_a_loose_tolerance(monkeypatch):
     assert any("standard errors from the optimum" in fault for fault in faults)
 
 
-# A wild value in a separated level, and nearly collinear columns under conjugate gradients.
-@pytest.mark.parametrize("seed", [551, 947])
+RARER_KINDS = {
+    "a wild value in a separated level": 551,
+    "nearly collinear columns under conjugate gradients": 947,
+    "a peak that only the replicate has": 9811,
+    "a peak that only the jeffreys replicate has": 9247,
+    "a peak at a bound of the shape": 3302,
+    "the route decides the peak": 6503,
+    "a last step across a kink": 4496,
+    "a pseudo-outcome at the edge of the support": 3182,
+    "a shape that only the pseudo-outcomes identify": 1503,
+    "a sandwich far below the model's errors": 4345,
+    "a flat criterion of smoothness": 4689,
+    "a replicate that separates along a smooth's line": 2121,
+}
+
+
+@pytest.mark.parametrize("seed", RARER_KINDS.values(), ids=RARER_KINDS.keys())
 def test_the_rarer_kinds(seed):
     assert trial.run_case(make_case(seed), Counter()) == []

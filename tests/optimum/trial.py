@@ -121,11 +121,11 @@ def _separated_rows(Z, y):
         return np.any([np.zeros(len(Z), bool), *pure], axis=0)
     n, k = Z.shape
     # Scaling by columns would shrink all the other rows to nothing beside a wild value.
-    rows = (1 - 2 * y)[:, None] * Z / np.abs(Z).max(axis=1)[:, None]
-    margins = sparse.hstack([rows, sparse.eye(n)])
+    rows = (1 - 2 * y)[:, None] * Z
+    margins = sparse.hstack([rows / np.abs(Z).max(axis=1)[:, None], sparse.eye(n)])
     limits = [(None, None)] * k + [(0, 1)] * n
     found = optimize.linprog(np.r_[np.zeros(k), -np.ones(n)], margins, np.zeros(n), bounds=limits)
-    return found.x[k:] > 0.5 if found.success else np.zeros(n, bool)
+    return rows @ found.x[:k] < -0.5 if found.success else np.zeros(n, bool)
 
 
 def search(case, answers, settings):
