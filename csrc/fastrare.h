@@ -234,7 +234,7 @@ struct fr_query {
     const double *anchor;    /* FLAC: the k coefficients at which its leverages are taken */
     double adjust[2];
     int64_t probe;
-    int leading; /* if above 0, only so many of the matrix's first rows and columns are wanted */
+    int leading; /* if above 0, only so many of the parameters' sums are wanted */
     const double *curvature;           /* FR_PRODUCT: FR_ROW_CURVATURE kept from another pass */
     double *per_row[FR_N_ROW_OUTPUTS]; /* each NULL, or room for one value a row */
     double *sums; /* out: the log-likelihood (NaN if X is not finite), the vector, the matrix */
@@ -361,6 +361,7 @@ typedef struct {
     bool stable_rows;        /* no replicate's curvature can collapse: see shortcut/stable_rows.c */
     bool skips_logs;         /* with stable rows: the objective's final value is not wanted */
     bool single_hessian;     /* the last Hessian has a pass of its own, in single precision */
+    bool ends_on_information; /* the last pass sums the expected information, not a Hessian */
     double hessian_accuracy; /* if above 0, end on a Hessian this near to the optimum's */
     double curvature_rate;   /* if not 0, the mean slope of log D: see shortcut/level_curvature.c */
     bool frozen_firth, vector_gammas;
@@ -383,6 +384,7 @@ typedef struct {
     fr_status status;
     int32_t iterations, passes;
     bool has_hessian;
+    double hessian_error; /* roughly the share by which that differs from the optimum's */
     double objective;  /* minus the penalised log-likelihood */
     double multiplier; /* the objective's slope in the constrained quantity */
     double decrement;
@@ -402,6 +404,7 @@ typedef struct {
     double *optima;            /* out, count by m: before any correction */
     double *estimates;         /* out, count by k + 1: corrected, then the extra parameter */
     double *hessians;          /* out, a matrix each, or NULL */
+    double *hessian_points;    /* out, count by m, or NULL: where those were summed */
     fr_outcome *outcomes;      /* out, count */
 } fr_problems;
 

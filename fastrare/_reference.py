@@ -22,6 +22,7 @@ CORE_SHORTCUTS = (
 SHORTCUTS = (
     *CORE_SHORTCUTS,
     "pilot",
+    "carried_information",
     "sampled_shape_scan",
     "sampled_rank",
     "single_covariance",

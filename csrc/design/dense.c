@@ -82,12 +82,12 @@ INLINE void load_by_rows(tile *t, int rows, int size, bool long_rows) {
                     vdouble halves[PACKED];
                     vwidened whole;
                 } scaled;
-                if (!long_rows)
-                    read_ahead(&at, PACKED);
                 UNROLL for (int half = 0; half < PACKED; half++) {
                     const char *row = band + j * size + row_in_square(r, half) * row_bytes;
                     if (long_rows)
                         __builtin_prefetch((void *)((uintptr_t)row + LANES * row_bytes), 0, 2);
+                    else
+                        read_ahead(&at, 1);
                     scaled.halves[half] = read_vector(row, 0, size) * factor - shift;
                 }
                 square[r] = __builtin_convertvector(scaled.whole, vreal);

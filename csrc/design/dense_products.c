@@ -22,7 +22,7 @@ typedef union {
 INLINE void combine(tile *t, const real *const *coefs, int length, bool has_rest, strip *out,
                     int count, int breadth) {
     const strip *columns = t->columns;
-    const int vectors = t->vectors;
+    const int vectors = t->vectors, beats = count == 1 || !has_rest ? count * breadth / 4 : 0;
     for (int v = 0; v < vectors; v += breadth) {
         cursor at = t->ahead.at;
         vreal sums[4 * GROUP];
@@ -30,8 +30,8 @@ INLINE void combine(tile *t, const real *const *coefs, int length, bool has_rest
             sums[i] = splat(has_rest ? coefs[i / breadth][-1] : 0);
         }
         for (int64_t j = length - 1; j >= 0; j--) {
-            if (count == 1)
-                read_ahead(&at, 1);
+            if (beats)
+                read_ahead(&at, beats);
             UNROLL for (int q = 0; q < count; q++) {
                 UNROLL for (int b = 0; b < breadth; b++) {
                     sums[q * breadth + b] += coefs[q][j] * columns[j].v[v + b];
@@ -41,8 +41,8 @@ INLINE void combine(tile *t, const real *const *coefs, int length, bool has_rest
         UNROLL for (int i = 0; i < count * breadth; i++) {
             out[i / breadth].v[v + i % breadth] = sums[i];
         }
-        if (count == 1)
-            catch_up(&t->ahead, at, length);
+        if (beats)
+            catch_up(&t->ahead, at, (int64_t)beats * length);
     }
 }
 
@@ -107,7 +107,7 @@ static __attribute__((noinline)) void cross_whole_blocks(tile *t, const strip *c
         cross(t, own_factors, j, j + BREADTH, sums, GROUP, BREADTH);
 }
 
-static void combine_any(tile *t, const real *const *coefs, int length, bool has_rest, strip *out,
+INLINE void combine_any(tile *t, const real *const *coefs, int length, bool has_rest, strip *out,
                         int count) {
     int q = 0;
     for (; q + GROUP <= count; q += GROUP)

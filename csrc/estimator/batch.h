@@ -30,6 +30,7 @@ typedef struct {
     double *optima;            /* count by m */
     double *estimates;         /* count by k + 1 */
     double *hessians;          /* a matrix each, or NULL; valid where the outcome says so */
+    double *hessian_points;    /* count by m, or NULL: where those were summed */
     fr_outcome *outcomes;      /* a problem is left alone once its status is not FR_OK */
 } fr_batch;
 

@@ -44,6 +44,7 @@ static fr_status fit_batch(void *context, int64_t index) {
                                 batch.estimator->correction == FR_KING_ZENG;
     double *own_hessians = needs_hessians ? fr_new_doubles(batch.count * matrix) : NULL;
     batch.hessians = problems->hessians ? problems->hessians + first * matrix : own_hessians;
+    batch.hessian_points = problems->hessian_points ? problems->hessian_points + first * m : NULL;
 
     fr_draw_memory memory = {0};
     fr_status status = needs_hessians && !own_hessians ? FR_NO_MEMORY : FR_OK;

@@ -47,7 +47,8 @@ static fr_status minimise_plainly(const fr_batch *batch, const fr_objective *obj
         status = fr_minimise_near_edge(&d, likelihood);
     if (status == FR_OK)
         fr_check_curvature(batch, &d);
-    if (status == FR_OK && batch->hessians && d.outcome->status == FR_OK) {
+    if (status == FR_OK && batch->hessians && d.outcome->status == FR_OK &&
+        !batch->solver->shortcuts.ends_on_information) {
         fr_place_trial(&d, 0);
         status = objective->evaluate(objective->self, (fr_point *[]){&d.trial}, 1);
         const int64_t size = fr_hessian_doubles(objective);
@@ -84,7 +85,8 @@ fr_status fr_optimise(const fr_batch *given) {
     if (status == FR_OK)
         status = open_target(&t, &batch);
     /* Only a logit's Hessian is the information that the covariance and the corrections need. */
-    if (batch.estimator->model.link != FR_LOGIT || t.objective.matrix_free)
+    if (t.objective.matrix_free || (batch.estimator->model.link != FR_LOGIT &&
+                                    !batch.solver->shortcuts.ends_on_information))
         batch.hessians = NULL;
     for (int i = 0; i < batch.count && t.coordinates.memory; i++)
         fr_to_shape_coordinates(&t.coordinates, batch.optima + i * m);
@@ -95,6 +97,8 @@ fr_status fr_optimise(const fr_batch *given) {
     for (int i = 0; i < batch.count; i++) {
         if (t.coordinates.memory)
             fr_from_shape_coordinates(&t.coordinates, batch.optima + i * m);
+        if (t.coordinates.memory && batch.hessian_points && batch.outcomes[i].has_hessian)
+            fr_from_shape_coordinates(&t.coordinates, batch.hessian_points + i * m);
         fr_copy(batch.estimates + i * (k + 1), batch.optima + i * m, m);
     }
     close_target(&t);

@@ -36,7 +36,7 @@ static double vector_factors(const fr_task *task, const fr_query *query, workspa
     case FR_SCORE:
         for (int v = 0; v < vectors; v++)
             out->v[v] = terms->score.v[v];
-        return has_extra ? sum_strip(&terms->extra_score, vectors) : 0;
+        return has_extra && query->leading == 0 ? sum_strip(&terms->extra_score, vectors) : 0;
     case FR_PRODUCT:
         for (int v = 0; v < vectors; v++) {
             out->v[v] = terms->observed.main.v[v] * w->along.v[v];

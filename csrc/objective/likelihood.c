@@ -33,7 +33,9 @@ static fr_status evaluate_in(fr_likelihood *l, fr_point *const *points, int coun
         query.shared = points[i]->at_common_start && l->model.extra != FR_EXTRA_FLAC;
         query.skips_logs = points[i]->value_unused;
         query.vector = FR_SCORE;
-        query.matrix = fr_penalties_need_information(l->penalties) ? FR_EXPECTED
+        const bool informs =
+            points[i]->want_information || fr_penalties_need_information(l->penalties);
+        query.matrix = informs ? FR_EXPECTED
                        : !points[i]->want_hessian                  ? FR_NO_MATRIX
                        : l->matrix_free                            ? FR_DIAGONAL
                                                                    : FR_OBSERVED;
@@ -49,7 +51,7 @@ static fr_status evaluate_in(fr_likelihood *l, fr_point *const *points, int coun
         point->noise = point->loosest = 0;
         for (int j = 0; j < m; j++)
             point->gradient[j] = -sums[1 + j];
-        if (point->want_hessian)
+        if (point->want_hessian || point->want_information)
             fr_copy(point->hessian, sums + 1 + m, fr_hessian_doubles(&l->objective));
     }
     for (int t = 0; t < l->penalties.count && asked && status == FR_OK; t++)

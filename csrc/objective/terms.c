@@ -88,7 +88,8 @@ int KERNEL(terms_needed)(const fr_model *model, const fr_query *query) {
     const bool observed = expected || per_row || query->matrix == FR_OBSERVED ||
                           query->matrix == FR_DIAGONAL || query->vector == FR_PRODUCT ||
                           query->vector == FR_RISK_SLOPE || model->extra == FR_EXTRA_FLAC;
-    return (model->extra == FR_EXTRA_SHAPE ? WITH_SHAPE : 0) | (observed ? WITH_OBSERVED : 0) |
+    const bool with_shape = model->extra == FR_EXTRA_SHAPE && (observed || query->leading == 0);
+    return (with_shape ? WITH_SHAPE : 0) | (observed ? WITH_OBSERVED : 0) |
            (expected ? WITH_EXPECTED : 0);
 }
 

@@ -24,10 +24,12 @@
 #define BEST_FRESH_CONTRACTION 1e-3
 /* Single precision serves a fit until its decrement is expected to fall below this. */
 #define SINGLE_DECREMENT 2e-3
+/* A Hessian that has changed by less than this share is as good as the point's own. */
+#define STILL_HESSIAN 5e-3
 
 typedef struct {
     fr_descent d;
-    double *start; /* where it began, and room for its levels' scales */
+    double *start; /* where it began, or once settled its last trial; then its levels' scales */
     bool follows_levels;
     bool running, settled;
     bool checking; /* the trial only checks the Hessian at the end */
@@ -56,6 +58,8 @@ static bool overshot(const runner *r, double *slope_ratio) {
 
 /* An upper estimate of the next step's contraction. */
 static double next_contraction(const runner *r) {
+    if (r->d.trial.want_information)
+        return fmax(fmax(r->contraction, BEST_FRESH_CONTRACTION), 4 * r->drift_rate * r->length);
     const double rate = fmax(r->contraction, r->fresh ? BEST_FRESH_CONTRACTION : BEST_CONTRACTION);
     return !r->fresh                 ? fmax(rate, fmin(r->last_contraction, SLOW / 2))
            : options(r)->stable_rows ? rate
@@ -80,11 +84,11 @@ static bool is_near_enough(const runner *r) {
     return at_rest || (rate < SLOW && 4 * rate * decrement < tol);
 }
 
-/* Whether the current Hessian is that of the point one step on, as nearly as was asked. */
-static bool hessian_holds(const runner *r) {
+/* Roughly the share by which the trial's matrix differs from that of the point one step on. */
+static double hessian_error(const runner *r) {
     const fr_descent *d = &r->d;
     const fr_layout layout = d->objective->layout;
-    const double decrement = d->outcome->decrement, accuracy = options(r)->hessian_accuracy;
+    const double decrement = d->outcome->decrement;
     /* The step moves it by its length at the last rate, or a dummy's part by its own move. */
     double change = r->drift_rate * decrement;
     for (int64_t j = 0; j < layout.size; j++) {
@@ -93,7 +97,7 @@ static bool hessian_holds(const runner *r) {
         const double size = d->trial.hessian[fr_diagonal_at(layout, j)] / d->trial.hessian[0];
         change = fmax(change, fabs(d->direction[j]) * (size > 100 ? size : 1));
     }
-    return r->fresh && change < accuracy;
+    return change;
 }
 
 static void settle(runner *r, bool with_hessian) {
@@ -121,6 +125,10 @@ static void plan_trial(runner *r, bool after_newton_step, bool borrowed) {
         (first ? (r->fresh ? 0.2 : 0) : r->contraction) >= o->reuse_below || (last && ends_fresh);
     if (!may_end_in_single(r) && expected < fmax(SINGLE_DECREMENT, tol))
         d->trial.single = false;
+    /* A Hessian that the step will hardly change can take the last step too. */
+    d->trial.want_information = o->ends_on_information && r->fresh && !first && !d->trial.single &&
+                                r->drift_rate * decrement < STILL_HESSIAN;
+    d->trial.want_hessian &= !d->trial.want_information;
     r->step = fmin(1, fr_longest_step(d));
     r->shortenings = 0;
     fr_place_trial(d, r->step);
@@ -179,6 +187,7 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
                      d->outcome->decrement > fr_tolerance(d);
         r->step *= slope_ratio > 1 ? fmax(1 / (1 + slope_ratio), 0.2) : 0.5;
         d->trial.want_hessian = true;
+        d->trial.want_information = false;
         fr_place_trial(d, r->step);
         return FR_OK;
     }
@@ -186,10 +195,13 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
     const fr_status status = accept(r, prior.travelled);
     const bool regular = isfinite(d->outcome->decrement) && d->metric.damping == 0;
     const bool near = regular && is_near_enough(r);
-    if (near && (r->fresh || options(r)->stable_rows || d->solver->flat_tol == 0)) {
-        const bool with_hessian = hessian_holds(r);
+    const bool informed = d->trial.want_information;
+    if (near && (r->fresh || informed || options(r)->stable_rows || d->solver->flat_tol == 0)) {
+        d->outcome->hessian_error = hessian_error(r);
+        fr_copy(r->start, d->theta, d->objective->layout.size);
         fr_take_last_step(d);
-        settle(r, with_hessian);
+        settle(r, (options(r)->ends_on_information ? informed : r->fresh) &&
+                      d->outcome->hessian_error < options(r)->hessian_accuracy);
     } else if (near && options(r)->single_hessian) {
         fr_take_last_step(d);
         r->checking = d->trial.single = d->trial.want_hessian = true;
@@ -247,14 +259,16 @@ fr_status fr_descend_in_lockstep(const fr_batch *batch, const fr_objective *obje
         if (batch->control->stopped)
             status = FR_STOPPED;
     }
-    const int64_t size = fr_hessian_doubles(objective);
+    const int64_t size = fr_hessian_doubles(objective), m = objective->layout.size;
     for (int i = 0; i < batch->count; i++) {
         settled[i] = runners[i].settled;
         batch->outcomes[i].has_hessian &= batch->hessians != NULL;
         if (settled[i] && batch->outcomes[i].has_hessian)
             fr_copy(batch->hessians + i * size, runners[i].d.trial.hessian, size);
+        if (settled[i] && batch->outcomes[i].has_hessian && batch->hessian_points)
+            fr_copy(batch->hessian_points + i * m, runners[i].start, m);
         if (!settled[i] && batch->problems->replicates && status == FR_OK) {
-            fr_copy(runners[i].d.theta, runners[i].start, objective->layout.size);
+            fr_copy(runners[i].d.theta, runners[i].start, m);
             batch->outcomes[i].iterations = 0;
         }
         fr_close_descent(&runners[i].d);

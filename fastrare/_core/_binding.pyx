@@ -230,7 +230,7 @@ def run_pass(rows, link, queries, int n_threads, bint single=False):
     return answers
 
 
-cdef collect(optima, estimates, hessians, fr_layout layout, const fr_outcome *outcomes):
+cdef collect(optima, estimates, hessians, points, fr_layout layout, const fr_outcome *outcomes):
     cdef int64_t i, count = len(optima)
     return specs.Fits(
         optima,
@@ -243,6 +243,8 @@ cdef collect(optima, estimates, hessians, fr_layout layout, const fr_outcome *ou
         np.array([outcomes[i].iterations for i in range(count)]),
         np.array([outcomes[i].passes for i in range(count)]),
         [as_matrix(hessians[i], layout) if outcomes[i].has_hessian else None for i in range(count)],
+        points,
+        np.array([outcomes[i].hessian_error for i in range(count)]),
     )
 
 
@@ -262,6 +264,7 @@ def fit(rows, estimator, solver, starts, int n_threads, *, replicates=None, cons
     call.fill_estimator(&recipe, estimator)
     optima, estimates = np.empty((count, m)), np.empty((count, k + 1))
     hessians = np.empty((count, fr_matrix_doubles(layout))) if keep_hessians else None
+    points = np.zeros((count, m)) if keep_hessians else None
     problems.count, problems.memory = count, memory
     problems.reference = call.doubles(reference, m)
     problems.replicates = <int64_t *>call.borrow(replicates, np.int64, count)
@@ -271,11 +274,12 @@ def fit(rows, estimator, solver, starts, int n_threads, *, replicates=None, cons
     problems.optima = call.doubles(optima, count * m)
     problems.estimates = call.doubles(estimates, count * (k + 1))
     problems.hessians = call.doubles(hessians, count * fr_matrix_doubles(layout))
+    problems.hessian_points = call.doubles(points, count * m)
     problems.outcomes = <fr_outcome *>call.zeros(count * sizeof(fr_outcome))
     with nogil:
         status = fr_fit(&call.rows, &recipe, &settings, &problems, &call.control)
     call.check(status)
-    return collect(optima, estimates, hessians, layout, problems.outcomes)
+    return collect(optima, estimates, hessians, points, layout, problems.outcomes)
 
 
 def fit_local(rows, estimator, solver, kernels, log_weights, start, int n_threads):
@@ -297,8 +301,8 @@ def fit_local(rows, estimator, solver, kernels, log_weights, start, int n_thread
         status = fr_fit_local(&call.rows, &recipe, &settings, at, count, base, first, out,
                               outcomes, &call.control)
     call.check(status)
-    return collect(estimates[:, :k], estimates, None, fr_layout_of(&call.rows.design, False),
-                   outcomes)
+    return collect(estimates[:, :k], estimates, None, None,
+                   fr_layout_of(&call.rows.design, False), outcomes)
 
 
 def learn_weights(training, validation, start, shift, double coef_rate, double weight_rate,

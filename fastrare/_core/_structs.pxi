@@ -176,7 +176,7 @@ cdef fr_solver solver_of(solver) except *:
     quick.lockstep, quick.reuse_below = given.lockstep, given.reuse_below
     quick.stable_rows, quick.skips_logs = given.stable_rows, given.skips_logs
     quick.single_hessian, quick.hessian_accuracy = given.single_hessian, given.hessian_accuracy
-    quick.frozen_firth = given.frozen_firth
+    quick.ends_on_information, quick.frozen_firth = given.ends_on_information, given.frozen_firth
     quick.vector_gammas, quick.curvature_rate = given.vector_gammas, given.curvature_rate
     return out
 

@@ -176,7 +176,7 @@ cdef extern from "fastrare.h" nogil:
         fr_precision precision
         double reuse_below, hessian_accuracy, curvature_rate
         c_bool lockstep, stable_rows, skips_logs, single_hessian
-        c_bool frozen_firth, vector_gammas
+        c_bool ends_on_information, frozen_firth, vector_gammas
 
     ctypedef struct fr_solver:
         fr_method method
@@ -188,7 +188,7 @@ cdef extern from "fastrare.h" nogil:
         fr_status status
         int32_t iterations, passes
         c_bool has_hessian
-        double objective, multiplier, decrement, loosest
+        double objective, multiplier, decrement, loosest, hessian_error
 
     ctypedef struct fr_problems:
         int64_t count, memory
@@ -201,6 +201,7 @@ cdef extern from "fastrare.h" nogil:
         double *optima
         double *estimates
         double *hessians
+        double *hessian_points
         fr_outcome *outcomes
 
     fr_status fr_fit(const fr_rows *rows, const fr_estimator *estimator, const fr_solver *solver,

@@ -216,6 +216,7 @@ class Shortcuts:
     stable_rows: bool = False
     skips_logs: bool = False
     single_hessian: bool = False
+    ends_on_information: bool = False
     hessian_accuracy: float = 0.0
     curvature_rate: float = 0.0
     frozen_firth: bool = False
@@ -248,6 +249,8 @@ class Fits(NamedTuple):
     iterations: Array
     passes: Array
     hessians: list[Any]  # each None, or as `Sums.matrix`
+    hessian_points: Array
+    hessian_errors: Array
 
 
 class Areas(NamedTuple):

@@ -179,6 +179,9 @@ def fit_model(problem: Problem, recipe: Recipe, start: Array | None = None) -> F
         flac_indicator=float(fits.estimates[0, -1]) if estimator.correction == "flac" else 0.0,
     )
     hessian = fits.hessians[0]
+    holds_shape = fit.has_shape and (fit.shape_on_bound or not fit.shape_identified)
+    if holds_shape or (cov_type == "observed" and estimator.link.name != "logit"):
+        hessian = None  # It is the expected information, of all the parameters.
     if hessian is not None and plan.may_sum_covariance_in_single(problem):
         hessian = hessian if hides_rounding(hessian) else None
     is_free = not estimator.is_penalised or has_free_slopes(problem, estimator)

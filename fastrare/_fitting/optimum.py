@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from .._core.specs import Array, Estimator, Solver
 from .._reference import reference
 from . import plan
 from .gev.shape import ShapeSearch, estimate_shape, fit_on_grid
 from .peaks import find_doubts, find_higher_peak
 from .problem import Problem
+from .shortcuts.carried_information import carry_information
 from .shortcuts.pilot import pilot_start
 from .shortcuts.sampled_shape_scan import estimate_shape_from_sample
 from .shortcuts.screening import descend_screened
@@ -23,6 +26,9 @@ def find_optimum(
     start: Array | None = None,
 ) -> ShapeSearch:
     search = optimise(problem, sample, estimator, grid, solver, start)
+    if sample is not None:
+        fits = carry_information(problem, sample, search.estimator, search.fits)
+        search = replace(search, fits=fits)
     doubts = find_doubts(problem, sample, search, solver)
     is_fragile = any(doubt.is_fragile for _, doubt in doubts)
     if is_fragile and plan.retraces_fit(problem, estimator, solver, sample is not None):

@@ -166,7 +166,7 @@ def _doubtful_shapes(
     for point in [here] * (not is_concave) + list(others.values()):
         fixed = held_at(estimator, point.shape)
         if point is here and hessian is not None:
-            inverse: Array | None = invert(hessian)
+            inverse: Array | None = invert(hessian[: problem.n_coefs, : problem.n_coefs])
         else:
             inverse = inverse_information(problem, fixed, point.theta)
         doubt = find_doubt(problem, fixed, point.theta, inverse)

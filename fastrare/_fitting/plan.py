@@ -37,7 +37,9 @@ _CODED_REUSE = 0.06
 # With fewer cells than this, a fit's time is not in its passes.
 _LOCKSTEP_CELLS = 20_000
 # The covariance must be good to 1e-6, so a Hessian this near to the optimum's can serve for it.
-_COVARIANCE_ACCURACY = 8e-7
+COVARIANCE_ACCURACY = 8e-7
+# With a pilot to carry it there, one this near may.
+_CARRIED_ACCURACY = 4e-5
 # Single-precision rounding averages out over the tiles of this many rows, to about 1e-8 of a sum.
 _SINGLE_COVARIANCE_ROWS = 150_000
 # A pilot holds the rarer class, up to the most of so many rows, so many for each coefficient, and
@@ -196,11 +198,14 @@ def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: b
     is_worthwhile = estimator.is_concave and has_long_passes(problem)
     if not (is_long or is_worthwhile):
         return solver
+    single_hessian = may_sum_covariance_in_single(problem) and not estimator.firth
+    carries = has_pilot and not single_hessian and allows("carried_information")
     wanted = Shortcuts(
         precision="single-first" if is_long else "double",
         reuse_below=_reuse_threshold(problem),
-        single_hessian=may_sum_covariance_in_single(problem) and not estimator.firth,
-        hessian_accuracy=_COVARIANCE_ACCURACY,
+        single_hessian=single_hessian,
+        ends_on_information=carries and estimator.link.name != "logit" and not (estimator.firth or estimator.has_lasso),
+        hessian_accuracy=_CARRIED_ACCURACY if carries else COVARIANCE_ACCURACY,
     )
     return _with_shortcuts(solver, estimator, wanted)
 
@@ -208,7 +213,7 @@ def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: b
 def relaxed(solver: Solver, tol: float, max_iter: int) -> Solver:
     """For a search that needs many optima, and none of them exactly."""
     method = "cholesky" if solver.method == "cholesky" else "cg"
-    shortcuts = replace(solver.shortcuts, hessian_accuracy=0.0, single_hessian=False)
+    shortcuts = replace(solver.shortcuts, hessian_accuracy=0.0, single_hessian=False, ends_on_information=False)
     return Solver(method, tol, tol / 30, max_iter, shortcuts=shortcuts)
 
 

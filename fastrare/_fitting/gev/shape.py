@@ -172,9 +172,7 @@ def polish(
     lowest = min(shape_fit.objective for shape_fit in shape_fits)
     peaks = [s for s in _peaks(shape_fits) if s.objective <= lowest + RIVAL_MARGIN * weight]
     attempts = [
-        descend(
-            problem, at_shape(estimator, s.shape, True), solver, refine(np.r_[s.theta, s.shape])
-        )
+        descend(problem, at_shape(estimator, s.shape, True), solver, refine(s.start(True)), True)
         for s in peaks or shape_fits[:1]
     ]
     fits = attempts[_best(attempts)]

@@ -110,7 +110,7 @@ def _correct(
                 points[i] = np.r_[null + shrinkage * (theta - null), shape]
         if not points:
             break
-        queries = [problem.query(estimator, p, vector="score") for p in points.values()]
+        queries = [problem.query(estimator, p, vector="score", leading=k) for p in points.values()]
         slopes = problem.sums(link, queries, single=True)
         for (i, point), sums in zip(points.items(), slopes, strict=True):
             if not np.isfinite(sums.flat).all():

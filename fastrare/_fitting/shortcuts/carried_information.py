@@ -1,0 +1,52 @@
+"""Shortcut: the information from a fit's last pass is carried to the optimum along the pilot's.
+
+Applies to fits with a pilot. Their last pass lies one short step before the optimum, which moves
+the information by up to a few millionths. Saves the pass that would sum it again for the
+covariance. Guard: the pilot misjudges that move by about as much as it misjudges the information
+itself, which is measured. What is then left must be within the covariance's accuracy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.specs import Array, Estimator, Fits
+from ..._reference import note
+from ..plan import COVARIANCE_ACCURACY
+from ..problem import Problem
+
+# The step is lengthened to this many standard errors, so that single precision can resolve it.
+_PROBED_LENGTH = 0.1
+_LEAST_MISFIT = 0.02
+
+
+def carry_information(problem: Problem, pilot: Problem, estimator: Estimator, fits: Fits) -> Fits:
+    """The fit with its penalised information at the optimum, or with none."""
+    matrix, optimum, point = fits.hessians[0], fits.optima[0], fits.hessian_points[0]
+    if matrix is None:
+        return fits
+    is_logit, error = estimator.link.name == "logit", fits.hessian_errors[0]
+    if is_logit and error < COVARIANCE_ACCURACY:
+        return fits
+    penalty = problem.penalty_hessian(estimator, point)
+    if not is_logit:  # A logit's is its Hessian, which holds the penalties already.
+        matrix = matrix + penalty
+    stretch = _PROBED_LENGTH / max(fits.decrement[0], 1e-12)
+    here, there = _on_pilot(pilot, estimator, [point, point + stretch * (optimum - point)])
+    move, diagonal = (1 / stretch) * (there + -1.0 * here), matrix.diagonal()
+    with np.errstate(all="ignore"):
+        misfit = np.abs((here + penalty).diagonal() / diagonal - 1).max()
+        change = max(error, np.abs(move.diagonal() / diagonal).max())
+    if not change * np.maximum(misfit, _LEAST_MISFIT) < COVARIANCE_ACCURACY:
+        return fits._replace(hessians=[None])
+    note("carried_information")
+    bend = problem.penalty_hessian(estimator, optimum) + -1.0 * penalty
+    return fits._replace(hessians=[matrix + move + bend])
+
+
+def _on_pilot(pilot: Problem, estimator: Estimator, points: list[Array]) -> list[Array]:
+    query = pilot.query(estimator, points[0], matrix="expected", skips_logs=True)
+    queries = [replace(query, theta=theta) for theta in points]
+    return [sums.matrix for sums in pilot.sums(estimator.link, queries, single=True)]
