@@ -74,7 +74,11 @@ CALLS = {
         lambda sizes: partial(
             fr.GEVRegression().fit, *sizes.dense(1_000_000, 20, 0.01, "gev", -0.25)
         ),
-        ["sampled_shape_scan"],
+        ["sampled_shape_scan", "carried_information"],
+    ),
+    "`firth`": (
+        lambda sizes: partial(fr.FirthLogit().fit, *sizes.dense(1_000_000, 20, 0.01)),
+        ["loose_row_screen"],
     ),
     "bootstrap with `std_errors`, 500,000 × 20": (
         lambda sizes: bootstrap(fr.BinaryGLM(), dense(sizes), sizes, std_errors=True),

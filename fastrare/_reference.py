@@ -27,6 +27,7 @@ SHORTCUTS = (
     "sampled_rank",
     "single_covariance",
     "separation_screen",
+    "loose_row_screen",
     "lone_columns",
     "single_influence",
     "shared_path",

@@ -108,10 +108,10 @@ static int64_t choose_batch_size(const fr_batch *b, int n_threads) {
                           (b->problems->replicates ? fr_table_bytes(b->rows) : 0);
     int64_t largest = b->problems->memory / n_threads / bytes;
     /* On few rows X stays in cache anyway, and small batches keep their sums there too. */
-    const int64_t useful =
-        b->rows->design.n_rows > 20000 || b->rows->remote || b->estimator->model.polynomial.centre
-            ? FR_LARGEST_BATCH
-            : 16;
+    const bool shares_reading =
+        b->rows->design.n_rows > 20000 || b->rows->remote || b->estimator->model.polynomial.centre;
+    /* Problems with starts of their own take unequal times, so threads need more turns to balance. */
+    const int64_t useful = shares_reading ? FR_LARGEST_BATCH : b->problems->starts ? 4 : 16;
     largest = largest < 1 ? 1 : largest > useful ? useful : largest;
     const int64_t rounds = (count + n_threads * largest - 1) / (n_threads * largest);
     return (count + n_threads * rounds - 1) / (n_threads * rounds);

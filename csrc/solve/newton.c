@@ -83,6 +83,8 @@ static fr_status descend(fr_descent *d, double step) {
         if (!isfinite(decrement))
             return end(d, FR_NOT_FINITE);
 
+        uses_pairs |= !d->objective->exact_hessian && step > 0 && decrement < 1 &&
+                      decrement > SLOW_CONTRACTION * last_decrement;
         const bool negligible = decrement < solver->flat_tol || direction_is_rounding(d);
         const bool within =
             decrement < fr_tolerance(d) / (uses_pairs ? FR_SECANT_MARGIN : 1) || negligible;
@@ -98,8 +100,6 @@ static fr_status descend(fr_descent *d, double step) {
         if (outcome->iterations >= solver->max_iter)
             return end(d, FR_MAX_ITER);
 
-        uses_pairs |= !d->objective->exact_hessian && step > 0 && decrement < 1 &&
-                      decrement > SLOW_CONTRACTION * last_decrement;
         const bool on_tail = step == 1 && decrement < 1 && drift > 0.7 &&
                              d->objective->exact_hessian &&
                              fabs(decrement / last_decrement - 0.68) < 0.18;

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.specs import Array, Estimator, Fits, Link, Query, Solver
+from .._core.specs import Array, Estimator, Link, Query, Solver
 from . import plan
 from .algebra import invert
 from .far_rows import FarRows, farthest_rows, has_rows_beyond, without_values_beyond
@@ -84,28 +84,8 @@ def _has_large_squares(problem: Problem, squares: Array) -> Array:
     return ~(squares <= _EXTREME_ROOT_MEAN_SQUARE**2 * total)
 
 
-def shows_no_loose_row(
-    problem: Problem, pilot: Problem | None, estimator: Estimator, fits: Fits
-) -> bool:
-    """Whether `find_doubt` would find none in a Firth fit.
-
-    The fit's own bound may show it, or else a pass that leaves out the categories. That takes a
-    pilot's information, and half the limit. A far row that the pilot lacks only looks looser.
-    """
-    limit = _LOOSE_VARIANCE_IF_EXTREME / _steepness(estimator.link)
-    if has_heavy_tail(estimator.link):
-        return False
-    if 0 < fits.loosest[0] < limit:
-        return True
-    if pilot is None or (inverse := inverse_information(pilot, estimator, fits.optima[0])) is None:
-        return False
-    categories = pilot.storage.categories(pilot.X) if problem.scaling.intercept else []
-    if categories:
-        dummies = np.concatenate([columns for _, columns in categories])
-        stays = np.r_[True, ~np.isin(problem.scaling.kept, dummies)]
-        problem, inverse = problem.without(dummies), inverse[np.ix_(stays, stays)]
-        inverse[0] = inverse[:, 0] = 0
-    return not has_rows_beyond(problem, inverse, limit / 2)
+def least_loose_variance(link: Link) -> float:
+    return _LOOSE_VARIANCE_IF_EXTREME / _steepness(link)
 
 
 def find_doubt(
@@ -114,8 +94,7 @@ def find_doubt(
     """For an estimator of fixed shape. A tall table without far rows pays one cheap pass."""
     k, is_small = problem.n_coefs, plan.searches_freely(problem)
     plain = Doubt(np.empty(0, int), np.ones(k, bool)) if has_heavy_tail(estimator.link) else None
-    steepness = _steepness(estimator.link)
-    least = _LOOSE_VARIANCE_IF_EXTREME / steepness
+    least = least_loose_variance(estimator.link)
     if not (plain or is_small or inverse is None or has_rows_beyond(problem, inverse, least)):
         return None
     squares, sums = problem.ask(Estimator(), np.zeros(k), matrix="diagonal").matrix
@@ -128,7 +107,7 @@ def find_doubt(
     if inverse is None or k > MATRIX_COLUMNS:
         extreme = np.flatnonzero(_has_large_squares(problem, squares))[:_COLUMNS_MOVED]
         return Doubt(extreme, movable, True) if len(extreme) else plain
-    inverse = steepness * np.asarray(inverse)
+    inverse = _steepness(estimator.link) * np.asarray(inverse)
     query = problem.query(estimator, theta, inverse=inverse * np.outer(movable, movable))
     rows = farthest_rows(problem, estimator.link, query, ("quadratic",), _ROWS_SEEN)
     has_large_value = np.abs(rows.Z).max(axis=0) > _EXTREME_VALUE

@@ -11,8 +11,9 @@ from .._core.specs import Array, Estimator, Solver
 from . import other_starts, plan
 from .algebra import invert
 from .gev.shape import RIVAL_MARGIN, ShapeFit, ShapeSearch, at_shape
-from .other_starts import OUT_OF_REACH, Doubt, find_doubt, inverse_information, shows_no_loose_row
+from .other_starts import OUT_OF_REACH, Doubt, find_doubt, inverse_information
 from .problem import Problem
+from .shortcuts.loose_row_screen import shows_no_loose_row
 from .starts import descend, null_start
 
 PEAK_TOL = 1e-3

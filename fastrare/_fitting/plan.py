@@ -14,7 +14,7 @@ from .._core.specs import Array, Estimator, Shortcuts, Solver
 from .._reference import allows
 from .algebra import invert
 from .compact import Factored
-from .limits import MATRIX_COLUMNS, require_few_levels, require_matrices
+from .limits import COMPACT_LEVELS, MATRIX_COLUMNS, require_few_levels, require_matrices
 from .options import Recipe, TruncatedIRLS, needs_sandwich
 from .problem import Problem
 
@@ -192,6 +192,14 @@ def _with_shortcuts(solver: Solver, estimator: Estimator, wanted: Shortcuts) -> 
     return replace(solver, shortcuts=shortcuts)
 
 
+def _may_carry_information(problem: Problem, estimator: Estimator) -> bool:
+    """Beside a free shape, its guard needs the matrix in full."""
+    is_full = problem.scaling.n_levels < COMPACT_LEVELS
+    is_narrow = problem.n_coefs - problem.scaling.n_levels <= _PASS_COLUMNS
+    suits = is_narrow and (is_full or not estimator.link.extra) and not estimator.has_lasso
+    return suits and allows("carried_information")
+
+
 def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: bool) -> Solver:
     """The solver of a fit's last descent, which ends in double precision on its own Hessian."""
     is_long = has_pilot or has_dear_hessians(problem)
@@ -199,12 +207,13 @@ def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: b
     if not (is_long or is_worthwhile):
         return solver
     single_hessian = may_sum_covariance_in_single(problem) and not estimator.firth
-    carries = has_pilot and not single_hessian and allows("carried_information")
+    carries = has_pilot and not single_hessian and _may_carry_information(problem, estimator)
+    has_own_information = estimator.link.name != "logit" and not estimator.firth
     wanted = Shortcuts(
         precision="single-first" if is_long else "double",
         reuse_below=_reuse_threshold(problem),
         single_hessian=single_hessian,
-        ends_on_information=carries and estimator.link.name != "logit" and not (estimator.firth or estimator.has_lasso),
+        ends_on_information=carries and has_own_information,
         hessian_accuracy=_CARRIED_ACCURACY if carries else COVARIANCE_ACCURACY,
     )
     return _with_shortcuts(solver, estimator, wanted)
@@ -213,7 +222,9 @@ def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: b
 def relaxed(solver: Solver, tol: float, max_iter: int) -> Solver:
     """For a search that needs many optima, and none of them exactly."""
     method = "cholesky" if solver.method == "cholesky" else "cg"
-    shortcuts = replace(solver.shortcuts, hessian_accuracy=0.0, single_hessian=False, ends_on_information=False)
+    shortcuts = replace(
+        solver.shortcuts, hessian_accuracy=0.0, single_hessian=False, ends_on_information=False
+    )
     return Solver(method, tol, tol / 30, max_iter, shortcuts=shortcuts)
 
 

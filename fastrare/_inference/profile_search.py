@@ -20,6 +20,9 @@ from .._resampling.replicates import single_precision_serves
 _MOST_ROUNDS = 80
 # A bound's last Newton step is taken unseen from this near, which leaves about its square.
 _NEAR = 1e-3
+# A descent's value is off by the square of its tolerance, which under Firth's penalty the solver
+# also divides by 16.
+_FIRTH_TOL = 1e-2
 # The first round only aims the second, which one Newton step is enough for.
 _FIRST_TOL = 0.3
 # In the core's units, a profile that is still flat this far out never rises.
@@ -56,7 +59,8 @@ class Surface:
             fit.optimum,
             fit.objective,
         )
-        solver = replace(plan.relaxed(fit.solver, _NEAR, 200), flat_tol=fit.solver.flat_tol or 1e-6)
+        tol = _FIRTH_TOL if estimator.firth and fit.estimator.correction != "flac" else _NEAR
+        solver = replace(plan.relaxed(fit.solver, tol, 200), flat_tol=fit.solver.flat_tol or 1e-6)
         solver = plan.for_profile(problem, estimator, solver, single_precision_serves(fit, _NEAR))
         if fit.estimator.correction == "flac":
             estimator = covariance.flac_stage(problem, fit.estimator, fit.optimum)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,7 +20,9 @@ from .._fitting.fitted import Fitted
 from .._fitting.null_model import null_loglik
 from .._fitting.options import Recipe, TruncatedIRLS
 from .._fitting.penalised.fit import fit_recipe
+from .._fitting.plan import is_ruled_by_passes
 from .._fitting.problem import Problem
+from .._threads import one_blas_thread
 from .._warnings import warn
 from . import wald
 from .base import LinearClassifier, record_of
@@ -186,10 +189,11 @@ class LikelihoodModel(LinearClassifier):
 
     def _fit_problem(self, data: Dataset, problem: Problem) -> tuple[Fitted, Fit]:
         recipe = self._recipe(data)
-        fit = fit_recipe(problem, recipe)
-        ignored = (("UserWarning", text) for text in ignored_settings(self, recipe, data, fit))
-        notices = (*notices_for(fit, data.coding), *unsettled_terms(fit), *ignored)
-        record = Fitted.of(data).with_fit(fit, notices)
+        with one_blas_thread if is_ruled_by_passes(problem) else nullcontext():
+            fit = fit_recipe(problem, recipe)
+            ignored = (("UserWarning", text) for text in ignored_settings(self, recipe, data, fit))
+            notices = (*notices_for(fit, data.coding), *unsettled_terms(fit), *ignored)
+            record = Fitted.of(data).with_fit(fit, notices)
         if len(fit.aliased) and problem.has_matrices and not fit.estimator.is_penalised:
             direction = problem.scaling.to_user(aliased_direction(problem))
             record = replace(record, aliased_direction=direction)

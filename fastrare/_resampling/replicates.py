@@ -40,7 +40,9 @@ class ReplicateLoop(Refitter):
         if has_contests := settles_contests(fit):
             problem = problem.in_memory()
             fit = replace(fit, problem=problem)
-        is_rugged = fit.doubt is not None and (fit.has_shape or has_heavy_tail(estimator.link))
+        is_rugged = bool(fit.doubt and fit.doubt.is_fragile) and (
+            fit.has_shape or has_heavy_tail(estimator.link)
+        )
         if plan.replicates_go_plainly(
             problem, has_contests or is_delicate, has_contests and is_rugged
         ):

@@ -16,7 +16,7 @@ from fits.common import (
 from scipy import sparse, special
 
 import fastrare as fr
-from fastrare._reference import recording
+from fastrare._reference import recording, without
 
 N = 210_000
 
@@ -115,6 +115,18 @@ def test_a_covariance_is_summed_in_single_precision_only_for_plain_columns(extra
         model = fr.BinaryGLM().fit(X, y)
     assert ("single_covariance" in taken) == (extra == "none")
     assert_at_optimum(model, X, y)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("shape", [-0.25, "estimate"])
+def test_carried_information_is_the_optimums(shape, seed):
+    X, y = fr.datasets.make_rare_events(
+        450_000, 6, event_rate=0.01, link="gev", shape=-0.25, random_state=seed
+    )
+    with without("carried_information"):
+        summed_again = fr.GEVRegression(shape=shape).fit(X, y)
+    carried = fit_by("carried_information", fr.GEVRegression(shape=shape), X, y)
+    assert_same_cov(carried.cov_, summed_again.cov_.to_numpy())
 
 
 def test_dummies_beside_a_large_intercept_keep_the_covariance():

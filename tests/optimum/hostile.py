@@ -72,7 +72,8 @@ MODELS = {
 # with the estimators that the threshold concerns.
 _TALL = ("logit", "firth", "cauchit", "king-zeng", "gev-negative", "gev-positive", "flac")
 LARGE = (
-    *((n, 3, _TALL) for n in (42_000, 70_000)),  # a pilot
+    *((n, 3, _TALL) for n in (42_000, 70_000, 85_000)),  # a pilot, and a replicate's own search
+    *((n, 33, ("firth", "gev-positive")) for n in (78_000, 88_000)),  # retraced descents
     *((n, 2, ("gev-estimate",)) for n in (395_000, 405_000)),  # the sampled scan
     *((n, 33, ("logit", "king-zeng")) for n in (145_000, 155_000)),  # the covariance in single
     *((12_000, p, ("logit", "probit")) for p in (46, 49)),  # polynomials

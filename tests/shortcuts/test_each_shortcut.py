@@ -13,7 +13,7 @@ import fastrare as fr
 from fastrare._reference import SHORTCUTS, recording, without
 
 LOGIT, FIRTH, GEV = fr.BinaryGLM(), fr.FirthLogit(), fr.GEVRegression()
-LASSO = fr.BinaryGLM(l1_ratio=1)
+PROBIT, LASSO = fr.BinaryGLM("probit"), fr.BinaryGLM(l1_ratio=1)
 
 
 def rows(n, p=3, rate=0.05, last=None):
@@ -27,6 +27,7 @@ def rows(n, p=3, rate=0.05, last=None):
         "aliased": lambda: X[:, 0] - X[:, 1],
         "nearly aliased": lambda: X[:, 0] + 3e-4 * X[:, -1],
         "heavy-tailed": lambda: np.exp(1.2 * X[:, -1]),
+        "one code": lambda: np.where(position == others[1001], -999, X[:, -1]),
         "separating": lambda: np.isin(position, others[100:110]),
         "one event": lambda: np.isin(position, [events[5], *others[100:130]]),
         "separating a sample": lambda: np.isin(position, [*events[::3], others[1001]]),
@@ -115,6 +116,8 @@ RUNS = {
     "vector_gammas": Bootstrap(LOGIT, lambda: counted(1, 2, 3, 40)),
     "level_curvature": Bootstrap(LOGIT, with_levels, 0.02),
     "pilot": Fit(LOGIT, lambda: rows(100_000, 3, 0.01)),
+    "carried_information": Fit(PROBIT, lambda: rows(100_000, 3, 0.01)),
+    "loose_row_screen": Fit(FIRTH, lambda: rows(10_000)),
     "sampled_shape_scan": Fit(GEV, lambda: simulate(410_000, 0, "gev", -0.25, -4.5)),
     "sampled_rank": Fit(LOGIT, lambda: rows(10_000)),
     "single_covariance": Fit(LOGIT, lambda: rows(150_000, 33, 0.01)),
@@ -130,6 +133,8 @@ REFUSED = {
     "stable_rows": Bootstrap(LOGIT, lambda: rows(6000, 12, last="one event")),
     "score_polynomials": Bootstrap(LOGIT, lambda: rows(10_000, last="one event")),
     "frozen_firth": Bootstrap(FIRTH, lambda: rows(6000, last="one event")),
+    "carried_information": Fit(PROBIT, lambda: rows(100_000, 3, 0.01, "one code")),
+    "loose_row_screen": Fit(FIRTH, lambda: rows(10_000, last="one code")),
     "sampled_shape_scan": Fit(GEV, without_signal),
     "sampled_rank": Fit(LOGIT, lambda: rows(10_000, last="aliased")),
     "single_covariance": Fit(LOGIT, lambda: rows(150_000, 33, 0.01, "nearly aliased")),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from ..._core.specs import Array, Estimator, Solver
 from ..._reference import note
-from ..._threads import one_blas_thread
 from .. import plan
 from ..fit import Fit, Strengths, fit_model
 from ..gev.shape import at_shape
@@ -29,11 +27,6 @@ from .terms import TermPenalties
 
 def fit_recipe(problem: Problem, recipe: Recipe) -> Fit:
     """`fit_model`, for any recipe."""
-    with one_blas_thread if plan.is_ruled_by_passes(problem) else nullcontext():
-        return _fit_recipe(problem, recipe)
-
-
-def _fit_recipe(problem: Problem, recipe: Recipe) -> Fit:
     if recipe.net is None and not recipe.terms:
         return fit_model(problem, recipe)
     chooser = _Chooser(problem, recipe)

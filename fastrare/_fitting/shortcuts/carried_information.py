@@ -2,7 +2,7 @@
 
 Applies to fits with a pilot. Their last pass lies one short step before the optimum, which moves
 the information by up to a few millionths. Saves the pass that would sum it again for the
-covariance. Guard: the pilot misjudges that move by about as much as it misjudges the information
+covariance. Guard: the pilot misjudges that move by up to twice what it misjudges in the information
 itself, which is measured. What is then left must be within the covariance's accuracy.
 """
 
@@ -14,19 +14,20 @@ import numpy as np
 
 from ..._core.specs import Array, Estimator, Fits
 from ..._reference import note
+from ..algebra import invert
 from ..plan import COVARIANCE_ACCURACY
 from ..problem import Problem
 
 # The step is lengthened to this many standard errors, so that single precision can resolve it.
 _PROBED_LENGTH = 0.1
-_LEAST_MISFIT = 0.02
+_LEAST_MISFIT = 0.04
 
 
 def carry_information(problem: Problem, pilot: Problem, estimator: Estimator, fits: Fits) -> Fits:
     """The fit with its penalised information at the optimum, or with none."""
-    matrix, optimum, point = fits.hessians[0], fits.optima[0], fits.hessian_points[0]
-    if matrix is None:
+    if (matrix := fits.hessians[0]) is None:
         return fits
+    optimum, point = fits.optima[0], fits.hessian_points[0]
     is_logit, error = estimator.link.name == "logit", fits.hessian_errors[0]
     if is_logit and error < COVARIANCE_ACCURACY:
         return fits
@@ -35,15 +36,23 @@ def carry_information(problem: Problem, pilot: Problem, estimator: Estimator, fi
         matrix = matrix + penalty
     stretch = _PROBED_LENGTH / max(fits.decrement[0], 1e-12)
     here, there = _on_pilot(pilot, estimator, [point, point + stretch * (optimum - point)])
-    move, diagonal = (1 / stretch) * (there + -1.0 * here), matrix.diagonal()
+    move = (1 / stretch) * (there + -1.0 * here)
     with np.errstate(all="ignore"):
-        misfit = np.abs((here + penalty).diagonal() / diagonal - 1).max()
-        change = max(error, np.abs(move.diagonal() / diagonal).max())
+        misfit = 2 * np.abs((here + penalty).diagonal() / matrix.diagonal() - 1).max()
+        change = np.maximum(error, _relative_size(move, matrix))
     if not change * np.maximum(misfit, _LEAST_MISFIT) < COVARIANCE_ACCURACY:
         return fits._replace(hessians=[None])
     note("carried_information")
     bend = problem.penalty_hessian(estimator, optimum) + -1.0 * penalty
     return fits._replace(hessians=[matrix + move + bend])
+
+
+def _relative_size(move: Array, matrix: Array) -> float:
+    """The most in any direction; along a GEV shape's valley that is ten times the diagonal's."""
+    if not isinstance(matrix, np.ndarray):
+        return float(np.abs(move.diagonal() / matrix.diagonal()).max())
+    ratio = invert(matrix) @ move
+    return float(np.abs(np.linalg.eigvals(ratio)).max()) if np.isfinite(ratio).all() else np.inf
 
 
 def _on_pilot(pilot: Problem, estimator: Estimator, points: list[Array]) -> list[Array]:
