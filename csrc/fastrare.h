@@ -234,8 +234,8 @@ struct fr_query {
     const double *anchor;    /* FLAC: the k coefficients at which its leverages are taken */
     double adjust[2];
     int64_t probe;
-    int leading; /* if above 0, only so many of the parameters' sums are wanted */
-    const double *curvature;           /* FR_PRODUCT: FR_ROW_CURVATURE kept from another pass */
+    int leading;             /* if above 0, only so many of the parameters' sums are wanted */
+    const double *curvature; /* FR_PRODUCT: FR_ROW_CURVATURE kept from another pass */
     double *per_row[FR_N_ROW_OUTPUTS]; /* each NULL, or room for one value a row */
     double *sums; /* out: the log-likelihood (NaN if X is not finite), the vector, the matrix */
 };
@@ -357,13 +357,13 @@ typedef enum {
 typedef struct {
     bool lockstep; /* the rest apply to it, and to the corrections that follow it */
     fr_precision precision;
-    double reuse_below;      /* keep a Hessian while each step leaves this share of the decrement */
-    bool stable_rows;        /* no replicate's curvature can collapse: see shortcut/stable_rows.c */
-    bool skips_logs;         /* with stable rows: the objective's final value is not wanted */
-    bool single_hessian;     /* the last Hessian has a pass of its own, in single precision */
+    double reuse_below;  /* keep a Hessian while each step leaves this share of the decrement */
+    bool stable_rows;    /* no replicate's curvature can collapse: see shortcut/stable_rows.c */
+    bool skips_logs;     /* with stable rows: the objective's final value is not wanted */
+    bool single_hessian; /* the last Hessian has a pass of its own, in single precision */
     bool ends_on_information; /* the last pass sums the expected information, not a Hessian */
-    double hessian_accuracy; /* if above 0, end on a Hessian this near to the optimum's */
-    double curvature_rate;   /* if not 0, the mean slope of log D: see shortcut/level_curvature.c */
+    double hessian_accuracy;  /* if above 0, end on a Hessian this near to the optimum's */
+    double curvature_rate; /* if not 0, the mean slope of log D: see shortcut/level_curvature.c */
     bool frozen_firth, vector_gammas;
 } fr_shortcuts;
 
@@ -385,8 +385,8 @@ typedef struct {
     int32_t iterations, passes;
     bool has_hessian;
     double hessian_error; /* roughly the share by which that differs from the optimum's */
-    double objective;  /* minus the penalised log-likelihood */
-    double multiplier; /* the objective's slope in the constrained quantity */
+    double objective;     /* minus the penalised log-likelihood */
+    double multiplier;    /* the objective's slope in the constrained quantity */
     double decrement;
     double loosest; /* under Firth's penalty, no row's Q exceeds this if it is below 1; else 0 */
 } fr_outcome;

@@ -300,6 +300,7 @@ fr_solver new_solver(fr_method method, fr_precision precision) {
                            .precision = precision,
                            .reuse_below = chance(0.5) ? 0 : 0.35,
                            .single_hessian = precision == FR_SINGLE_FIRST && chance(0.5),
+                           .ends_on_information = precision == FR_SINGLE_FIRST && chance(0.5),
                            .hessian_accuracy = chance(0.5) ? 1e-6 : 0,
                            .curvature_rate = chance(0.5) ? 0.4 : 0,
                            .vector_gammas = chance(0.5)};

@@ -6,9 +6,6 @@
 #include "objective/likelihood.h"
 #include "solve/descent.h"
 
-/* By this size a batch spends little of its time reading X. */
-#define FR_LARGEST_BATCH 128
-
 /* The full fit. It guides replicates, and tells when one has gone astray. */
 typedef struct {
     const double *theta;

@@ -110,7 +110,8 @@ static int64_t choose_batch_size(const fr_batch *b, int n_threads) {
     /* On few rows X stays in cache anyway, and small batches keep their sums there too. */
     const bool shares_reading =
         b->rows->design.n_rows > 20000 || b->rows->remote || b->estimator->model.polynomial.centre;
-    /* Problems with starts of their own take unequal times, so threads need more turns to balance. */
+    /* Problems with starts of their own take unequal times, so threads need more turns to balance.
+     */
     const int64_t useful = shares_reading ? FR_LARGEST_BATCH : b->problems->starts ? 4 : 16;
     largest = largest < 1 ? 1 : largest > useful ? useful : largest;
     const int64_t rounds = (count + n_threads * largest - 1) / (n_threads * largest);

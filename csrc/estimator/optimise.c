@@ -85,15 +85,14 @@ fr_status fr_optimise(const fr_batch *given) {
     if (status == FR_OK)
         status = open_target(&t, &batch);
     /* Only a logit's Hessian is the information that the covariance and the corrections need. */
-    if (t.objective.matrix_free || (batch.estimator->model.link != FR_LOGIT &&
-                                    !batch.solver->shortcuts.ends_on_information))
+    if (t.objective.matrix_free ||
+        (batch.estimator->model.link != FR_LOGIT && !batch.solver->shortcuts.ends_on_information))
         batch.hessians = NULL;
     for (int i = 0; i < batch.count && t.coordinates.memory; i++)
         fr_to_shape_coordinates(&t.coordinates, batch.optima + i * m);
     if (status == FR_OK)
-        status =
-            fr_minimise_batch(&batch, &t.objective, &t.likelihood,
-                              is_guided && !frozen ? batch.reference->factor : NULL, frozen);
+        status = fr_minimise_batch(&batch, &t.objective, &t.likelihood,
+                                   is_guided && !frozen ? batch.reference->factor : NULL, frozen);
     for (int i = 0; i < batch.count; i++) {
         if (t.coordinates.memory)
             fr_from_shape_coordinates(&t.coordinates, batch.optima + i * m);

@@ -35,10 +35,10 @@ static fr_status evaluate_in(fr_likelihood *l, fr_point *const *points, int coun
         query.vector = FR_SCORE;
         const bool informs =
             points[i]->want_information || fr_penalties_need_information(l->penalties);
-        query.matrix = informs ? FR_EXPECTED
-                       : !points[i]->want_hessian                  ? FR_NO_MATRIX
-                       : l->matrix_free                            ? FR_DIAGONAL
-                                                                   : FR_OBSERVED;
+        query.matrix = informs                    ? FR_EXPECTED
+                       : !points[i]->want_hessian ? FR_NO_MATRIX
+                       : l->matrix_free           ? FR_DIAGONAL
+                                                  : FR_OBSERVED;
         query.per_row[FR_ROW_CURVATURE] = l->curvature;
         l->asked[asked] = points[i];
         l->queries[asked++] = query;

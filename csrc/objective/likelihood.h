@@ -4,6 +4,9 @@
 
 #include "penalty/penalty.h"
 
+/* The most problems in one likelihood. So many spend little of their time reading X. */
+#define FR_LARGEST_BATCH 128
+
 struct fr_likelihood {
     /* Set by the caller. */
     const fr_rows *rows;

@@ -3,7 +3,7 @@
  * curvature is left to the solver's secant pairs, since that would cost k times as much. */
 #include <math.h>
 
-#include "estimator/batch.h"
+#include "objective/likelihood.h"
 #include "solve/cholesky.h"
 
 static fr_status add_from_rows(fr_likelihood *l, int count, bool single) {

@@ -9,15 +9,15 @@ typedef struct {
     double *theta; /* an objective may borrow it, but leaves it as it was */
     bool want_hessian;
     /* Only shortcuts set the next four. */
-    bool at_common_start; /* every point in this call has the same theta */
-    bool value_unused;    /* only whether the value is finite matters */
-    bool single;          /* single precision will do */
+    bool at_common_start;  /* every point in this call has the same theta */
+    bool value_unused;     /* only whether the value is finite matters */
+    bool single;           /* single precision will do */
     bool want_information; /* `hessian` gets the expected information, without the penalties */
-    double value;         /* out: infinite where the likelihood is zero, NaN on overflow */
-    double noise;         /* out: rounding in the value, beyond that of a sum over rows */
-    double loosest;       /* out: see fr_outcome */
-    double *gradient;     /* out, without the lasso's part */
-    double *hessian;      /* out: a matrix, or if matrix-free its diagonal and first column */
+    double value;          /* out: infinite where the likelihood is zero, NaN on overflow */
+    double noise;          /* out: rounding in the value, beyond that of a sum over rows */
+    double loosest;        /* out: see fr_outcome */
+    double *gradient;      /* out, without the lasso's part */
+    double *hessian;       /* out: a matrix, or if matrix-free its diagonal and first column */
 } fr_point;
 
 typedef struct {

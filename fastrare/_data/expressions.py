@@ -46,6 +46,7 @@ class RandomIntercepts(Categories):
     """The argument of re() in a formula."""
 
     def __init__(self, groups: Any, /) -> None:
+        groups = groups.data if isinstance(groups, Categories) else groups  # as in re(C(g))
         super().__init__(groups, spans_intercept=False)
 
 

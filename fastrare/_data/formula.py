@@ -4,6 +4,7 @@ The answers are kept as plain data, so a saved model does not depend on formulai
 """
 
 import itertools
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +47,8 @@ def parse(text: Any, table: Table, reserved: set[str]) -> Parsed:
         hint = CARET_HINT if "^" in text else "Put unusual column names in backticks."
         if "|" in reason:
             hint = "For lme4's random intercepts (1 | g), write re(g)."
+        elif re.search(r"\bre\([^()]*[:/]", text):
+            hint = "re() takes one column. For crossed or nested groups, add a column of the pairs."
         raise ValueError(f"formula {text!r} cannot be read: {reason} {hint}") from None
     left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", formula)
     if not isinstance(right, SimpleFormula) or not isinstance(left, SimpleFormula | None):

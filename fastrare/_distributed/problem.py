@@ -132,12 +132,12 @@ class PartitionedProblem(Problem):
 
     def in_memory(self) -> Problem:
         blocks, *columns = zip(*self.gather("rows", _row_values), strict=True)
-        *vectors, stratum, probability = (
+        y, frequency, weight, offset, pseudo, stratum, probability = (
             None if parts[0] is None else np.concatenate(parts) for parts in columns
         )
         X = stack_rows(blocks)
         plan = replace(self.rows.resampling, stratum=stratum, probability=probability)
-        rows = Rows(self.scaling.design(X), *vectors, resampling=plan)
+        rows = Rows(self.scaling.design(X), y, frequency, weight, offset, pseudo, resampling=plan)
         return Problem(X, self.names, rows, self.scaling, self.class_totals, None, self.n_threads)
 
     def restricted(self, rule: Callable[[Problem], Array]) -> Self:

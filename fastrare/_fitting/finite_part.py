@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.specs import Array
 from .fit import Fit, remeasure
+from .identification import in_smooths, unit_penalty
 from .separation.infinity import Reduction
 from .starts import descend
 
@@ -26,10 +27,16 @@ class FinitePart:
     def of(cls, whole: Fit) -> FinitePart:
         """The fit itself if nothing separates, or if no regular part can be made."""
         found, problem, estimator = whole.separation, whole.problem, whole.estimator
-        is_plain = whole.solver.method != "truncated-cg" and not estimator.is_penalised
+        is_plain = whole.solver.method != "truncated-cg" and not estimator.has_lasso
         if found is None or problem.X is None or not (is_plain and problem.has_matrices):
             return cls(whole, whole)
-        if (reduction := Reduction.of(problem, found.rows)) is None:
+        penalty = None
+        if estimator.is_penalised:
+            # A smooth's penalty would not survive the loss of a column.
+            if estimator.intercept_ridge or in_smooths(problem, estimator)[found.columns].any():
+                return cls(whole, whole)
+            penalty = unit_penalty(problem, estimator)
+        if (reduction := Reduction.of(problem, found.rows, penalty)) is None:
             return cls(whole, whole)
         fits = descend(reduction.problem, estimator, whole.solver, reduction.narrow(whole.optimum))
         if fits.status[0] != "converged" or not whole.decrement < 0.01:

@@ -26,6 +26,7 @@ from .separation.infinity import Reduction
 from .shortcuts.pilot import draw_pilot
 from .shortcuts.separation_screen import rules_out_separation
 from .shortcuts.single_covariance import hides_rounding
+from .starts import descend
 from .variance.design import EMPIRICAL, DesignSize, design_size, require_estimable
 from .variance.unestimable import unestimable_params
 
@@ -89,6 +90,18 @@ class Fit:
         """How many parameters the lasso and the penalised terms take off the model's count."""
         zeros = np.count_nonzero(self.optimum == 0) if self.estimator.has_lasso else 0
         return float(zeros + sum(term.size - term.edf for term in self.strengths.terms))
+
+    def is_magnified(self, optima: Array, estimates: Array) -> Array:
+        """For each optimum, whether King and Zeng's correction moves some slope very far."""
+        is_exact = self.bread is not None and self.solver.method == "cholesky"
+        if self.estimator.correction != "king-zeng" or not is_exact:
+            return np.zeros(optima.shape[:-1], bool)
+        assert self.bread is not None
+        variances = self.bread.diagonal() * self.problem.typical_weight(self.estimator)
+        squares = (estimates[..., : optima.shape[-1]] - optima) ** 2 / variances
+        return (squares[..., int(self.problem.scaling.intercept) :] > plan.MAGNIFYING_BIAS**2).any(
+            -1
+        )
 
     def params(self) -> Array:
         return self.problem.scaling.to_user(self.estimate, self.has_shape)
@@ -185,7 +198,14 @@ def fit_model(problem: Problem, recipe: Recipe, start: Array | None = None) -> F
     if hessian is not None and plan.may_sum_covariance_in_single(problem):
         hessian = hessian if hides_rounding(hessian) else None
     is_free = not estimator.is_penalised or has_free_slopes(problem, estimator)
-    return _measure(fit, hessian, can_separate=is_free and not estimator.firth)
+    fit = _measure(fit, hessian, can_separate=is_free and not estimator.firth)
+    if fit.status == "converged" and fit.is_magnified(fit.optimum, fit.estimate):
+        sharp = descend(problem, fit.estimator, plan.sharpened(solver), fit.optimum)
+        if sharp.status[0] == "converged":
+            return remeasure(
+                replace(fit, optimum=sharp.optima[0], estimate=sharp.estimates[0, :-1])
+            )
+    return fit
 
 
 def _fit_beside(levels: list[PureLevels], problem: Problem, recipe: Recipe) -> Fit | None:
@@ -288,7 +308,7 @@ def regrouped(fit: Fit, grouping: Grouping | None) -> Fit:
 
 
 def remeasure(fit: Fit) -> Fit:
-    """For a fit whose optimum was moved to where nothing separates."""
+    """For a fit whose optimum was moved, and does not separate."""
     return replace(_with_covariance(fit, None), loglik=_loglik(fit))
 
 

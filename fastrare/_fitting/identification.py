@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._core.specs import PENALTIES, Array, Estimator, Solver
+from .._core.specs import PENALTIES, Array, Estimator, Penalty, Solver
 from .aliasing import aliased_positions, find_aliased
 from .limits import MATRIX_COLUMNS
 from .problem import Problem
@@ -28,6 +28,20 @@ def has_free_slopes(problem: Problem, estimator: Estimator) -> bool:
     return not shrunk_columns(problem, estimator)[problem.scaling.kept].all()
 
 
+def in_smooths(problem: Problem, estimator: Estimator) -> Array:
+    """For each column of X, whether it belongs to a smooth."""
+    masks = [np.asarray(p.factors, bool) for p in _smooths_of(estimator).penalties]
+    return np.any([np.zeros(len(problem.scaling.centre), bool), *masks], axis=0)
+
+
+def unit_penalty(problem: Problem, estimator: Estimator) -> Array:
+    """A Hessian of size 1 that bends every coefficient that has any penalty."""
+    is_bent = shrunk_columns(problem, estimator) | in_smooths(problem, estimator)
+    scale = np.r_[np.zeros(int(problem.scaling.intercept)), is_bent[problem.scaling.kept]]
+    ridge = Estimator(penalties=(Penalty("ridge", scale=scale),))
+    return problem.penalty_hessian(ridge, np.zeros(problem.n_coefs))
+
+
 def find_unidentified(problem: Problem, sample: Problem | None, estimator: Estimator) -> Array:
     """The positions in X of columns that neither the rows nor a penalty pin down."""
     if not estimator.is_penalised:
@@ -40,8 +54,7 @@ def find_unidentified(problem: Problem, sample: Problem | None, estimator: Estim
     if not smooths.penalties:
         return find_aliased(free, sample)
     if free.n_coefs > MATRIX_COLUMNS:
-        in_smooths = np.any([np.asarray(p.factors) for p in smooths.penalties], axis=0)
-        return find_aliased(free.without(np.flatnonzero(in_smooths)))
+        return find_aliased(free.without(np.flatnonzero(in_smooths(problem, estimator))))
     if sample is not None and not len(_aliased_beside_smooths(sample, smooths)):
         return np.empty(0, int)
     return _aliased_beside_smooths(free, smooths)
@@ -75,11 +88,8 @@ def find_free_separation(
     problem: Problem, estimator: Estimator, solver: Solver, theta: Array, reach: float
 ) -> Separation | None:
     """A penalised fit has no optimum exactly if the free directions alone separate."""
-    is_free = ~shrunk_columns(problem, estimator)
-    smooths = _smooths_of(estimator)
-    for penalty in smooths.penalties:
-        is_free &= penalty.factors == 0
-    if smooths.penalties and problem.X is not None:
+    is_free = ~(shrunk_columns(problem, estimator) | in_smooths(problem, estimator))
+    if _smooths_of(estimator).penalties and problem.X is not None:
         return _separation_beside_smooths(problem, estimator, theta, reach, is_free)
     free = problem.without(np.flatnonzero(~is_free))
     if not len(free.scaling.kept):

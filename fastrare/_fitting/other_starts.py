@@ -114,10 +114,11 @@ def find_doubt(
     extreme = np.flatnonzero(has_large_value | _has_large_squares(problem, squares))
     extreme = extreme[np.argsort(-squares[extreme])][:_COLUMNS_MOVED]
     limit = _LOOSE_VARIANCE_IF_EXTREME if len(extreme) else _LOOSE_VARIANCE
-    if rows.quadratic.max() >= limit:
+    link, counts = estimator.link, problem.class_totals.rows
+    # With so few events, a resample that loses one or two has loose rows even if the fit has none.
+    if rows.quadratic.max() >= limit or (is_small and min(counts) <= k + 1):
         return Doubt(extreme, movable, True)
     # Where the rarer outcome lies in the heavy tail, any of its rows can be given up.
-    link, counts = estimator.link, problem.class_totals.rows
     exposed = min(counts) if link.name == "cauchit" else counts[link.mirrored]
     is_fragile = len(extreme) > 0 or exposed == min(counts) < _FRAGILE_ROWS_PER_COEF * k
     return plain and Doubt(extreme, movable, is_fragile)

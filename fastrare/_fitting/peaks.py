@@ -10,7 +10,7 @@ import numpy as np
 from .._core.specs import Array, Estimator, Solver
 from . import other_starts, plan
 from .algebra import invert
-from .gev.shape import RIVAL_MARGIN, ShapeFit, ShapeSearch, at_shape
+from .gev.shape import HALF_CHI2_95, RIVAL_MARGIN, ShapeFit, ShapeSearch, at_shape
 from .other_starts import OUT_OF_REACH, Doubt, find_doubt, inverse_information
 from .problem import Problem
 from .shortcuts.loose_row_screen import shows_no_loose_row
@@ -234,4 +234,6 @@ def find_higher_peak(
     found.sort(key=lambda shape_fit: shape_fit.objective)
     lower = [s for s in found if same < s.objective - fits.objective[0] < reach]
     rivals = [*search.rivals, *[*lower, *starts][: plan.most_rivals(problem)]]
-    return replace(search, estimator=estimator, fits=fits, rivals=rivals, doubt=doubts[0][1])
+    gain = (here.objective - fits.objective[0]) / problem.typical_weight(estimator)
+    identified = search.identified or bool(gain > HALF_CHI2_95)
+    return ShapeSearch(estimator, fits, rivals, identified, search.scanned, doubts[0][1])

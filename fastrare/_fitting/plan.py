@@ -23,6 +23,9 @@ from .problem import Problem
 # A penalty keeps conjugate gradients short, so they take over from Cholesky sooner: beyond the
 # first of these many coefficients, or the second if dense rows are many.
 _PENALISED_CHOLESKY_COLUMNS = 400, 1000
+# A bias of more than so many standard errors magnifies the optimum's error, which is then taken
+# down to this tolerance.
+MAGNIFYING_BIAS, _SHARPEST_TOL = 10.0, 1e-10
 # Beyond MATRIX_COLUMNS, King and Zeng's Q comes from this many random probes.
 PROBES = 32
 
@@ -33,7 +36,7 @@ _PASS_ROWS, _PASS_COLUMNS = 20_000, 400
 # Up to this many dense columns, a Hessian costs little more than reading X.
 _CHEAP_HESSIAN_COLUMNS = 32
 # Over codes it costs two more passes, so a long fit keeps one while a step leaves under this share.
-_CODED_REUSE = 0.06
+_CODED_REUSE, _CODED_REUSE_ROWS = 0.06, 400_000
 # With fewer cells than this, a fit's time is not in its passes.
 _LOCKSTEP_CELLS = 20_000
 # The covariance must be good to 1e-6, so a Hessian this near to the optimum's can serve for it.
@@ -173,7 +176,7 @@ def _reuse_threshold(problem: Problem) -> float:
     """The dearer a Hessian is beside a pass, the longer an old one is kept."""
     k = problem.n_coefs - problem.scaling.n_levels
     if not problem.storage.has_full_rows and k <= 400:
-        return _CODED_REUSE if problem.n_rows > FULL_SCAN_ROWS else 0.0
+        return _CODED_REUSE if problem.n_rows > _CODED_REUSE_ROWS else 0.0
     return 0.0 if k <= _CHEAP_HESSIAN_COLUMNS else min(0.3, k / 800)
 
 
@@ -209,12 +212,14 @@ def for_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: b
     single_hessian = may_sum_covariance_in_single(problem) and not estimator.firth
     carries = has_pilot and not single_hessian and _may_carry_information(problem, estimator)
     has_own_information = estimator.link.name != "logit" and not estimator.firth
+    # King and Zeng's bias is formed in the core, from the Hessian as it is.
+    is_loose = carries and estimator.correction != "king-zeng"
     wanted = Shortcuts(
         precision="single-first" if is_long else "double",
         reuse_below=_reuse_threshold(problem),
         single_hessian=single_hessian,
         ends_on_information=carries and has_own_information,
-        hessian_accuracy=_CARRIED_ACCURACY if carries else COVARIANCE_ACCURACY,
+        hessian_accuracy=_CARRIED_ACCURACY if is_loose else COVARIANCE_ACCURACY,
     )
     return _with_shortcuts(solver, estimator, wanted)
 
@@ -226,6 +231,11 @@ def relaxed(solver: Solver, tol: float, max_iter: int) -> Solver:
         solver.shortcuts, hessian_accuracy=0.0, single_hessian=False, ends_on_information=False
     )
     return Solver(method, tol, tol / 30, max_iter, shortcuts=shortcuts)
+
+
+def sharpened(solver: Solver) -> Solver:
+    """For a few more plain steps from an optimum. Rounding may keep it from converging."""
+    return Solver(solver.method, _SHARPEST_TOL, _SHARPEST_TOL, max_iter=10)
 
 
 def for_start(problem: Problem, estimator: Estimator, solver: Solver, tol: float) -> Solver:
@@ -286,15 +296,17 @@ def _pass_work(problem: Problem) -> float:
     return _hessian_work(problem) + _LINK_WORK * problem.n_rows
 
 
-def retraces_descents(problem: Problem) -> bool:
-    return _pass_work(problem) <= _RETRACED_WORK
+def retraces_replicates(problem: Problem, is_fragile: bool) -> bool:
+    """Partitions must be gathered for that, which a shape's flat profile alone is not worth."""
+    is_worthwhile = problem.rows.remote is None or is_fragile
+    return _pass_work(problem) <= (_RETRACED_WORK if is_worthwhile else _OWN_SEARCH_WORK)
 
 
 def retraces_fit(problem: Problem, estimator: Estimator, solver: Solver, has_pilot: bool) -> bool:
     """Whether a fit that may have several peaks took a route that the plain path would not."""
     in_lockstep = for_fit(problem, estimator, solver, has_pilot).shortcuts.lockstep
     is_remote = problem.rows.remote is not None
-    return (has_pilot or in_lockstep or is_remote) and retraces_descents(problem)
+    return (has_pilot or in_lockstep or is_remote) and _pass_work(problem) <= _RETRACED_WORK
 
 
 def searches_replicates(problem: Problem) -> bool:

@@ -233,13 +233,14 @@ class Problem:
         mask = np.ones(self.n_rows, bool) if weights is None else weights > 0
         return mask if offset is None else mask & (np.abs(offset) != INFINITE_OFFSET)
 
-    def null_space(self, rows: Array) -> NullSpace:
-        """The directions that move none of the rows in a mask."""
+    def null_space(self, rows: Array, penalty: Any = None) -> NullSpace:
+        """The directions that move none of the rows in a mask, and on which `penalty` is 0."""
         plain = self.with_rows(frequency=rows * 1.0, weight=None, offset=None, pseudo=None)
         gram = plain.sums(Link(), [Query(np.zeros(self.n_coefs), matrix="gram")])[0]
         if not np.isfinite(gram.flat).all():
             self.explain_non_finite()
-        return null_space(gram.matrix, self.scaling.positions(False))
+        matrix = gram.matrix if penalty is None else gram.matrix + float(rows.sum()) * penalty
+        return null_space(matrix, self.scaling.positions(False))
 
     def row_quadratics(self, inverse: Any) -> Array:
         """x′ inverse x, for each row."""

@@ -30,7 +30,10 @@ _AT_ONCE = 64
 def settles_contests(fit: Fit) -> bool:
     """A grid of concave shapes has none: each shape has one peak, and a start of its own."""
     has_peaks = bool(fit.rivals) and (fit.doubt is not None or fit.has_shape)
-    return has_peaks and fit.separation is None and plan.retraces_descents(fit.problem)
+    is_fragile = fit.doubt is not None and fit.doubt.is_fragile
+    return (
+        has_peaks and fit.separation is None and plan.retraces_replicates(fit.problem, is_fragile)
+    )
 
 
 def highest_peaks(refitter: Refitter, replicates: Array, report: Report | None) -> Refits:

@@ -65,7 +65,14 @@ class ReplicateLoop(Refitter):
 
     def run(self, replicates: Array, report: Report | None = None) -> Refits:
         """`report` is told how many fits are done, of `n_starts` for each replicate."""
-        return highest_peaks(self, replicates, report)
+        fit, refits = self.fit, highest_peaks(self, replicates, report)
+        is_magnified = fit.is_magnified(refits.optima, refits.estimates)
+        if len(rows := np.flatnonzero(is_magnified & (refits.status == "converged"))):
+            refitter = Refitter(fit, plan.sharpened(self.solver))
+            sharp = refitter.from_points(replicates[rows], refits.optima[rows], 0.0)
+            is_sharp = sharp.status == "converged"
+            refits.put(rows[is_sharp], sharp.take(is_sharp))
+        return refits
 
     def std_errors(self, replicates: Array, refits: Refits) -> Array:
         """What a refit of each converged replicate would report, in the user's units."""

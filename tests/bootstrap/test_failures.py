@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from bootstrap.oracle import TOL, distance_to_refit, information, make_data, replicate_rows, run
+from bootstrap.oracle import TOL, distance_to_refit, make_data, replicate_rows, run
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, sparse
 from sklearn.linear_model import LogisticRegression
-from twin import errors_apart, loglik, with_ones
+from twin import with_ones
 
 import fastrare as fr
 
@@ -90,23 +90,7 @@ def test_a_penalty_leaves_no_replicate_separated(model, scheme):
     found = true_statuses(boot, X, y)
     assert_array_equal(boot.status, found.replace(cured, "converged"))
     for b in np.flatnonzero(found.isin(cured))[:5]:
-        if isinstance(model, fr.FirthLogit):
-            assert distance_to_firths_nearest_peak(boot, b, X, y) < TOL
-        else:
-            assert distance_to_refit(model, boot, b, X, y) < TOL
-
-
-def distance_to_firths_nearest_peak(boot, b, X, y):
-    """On so few events Firth's objective can have two, and a refit may climb the other."""
-    _, y, w, _ = replicate_rows(boot, b, X, y)
-    Z, theta = with_ones(X), boot.replicates.iloc[b].to_numpy()
-
-    def loss(theta):
-        matrix = information(Z, Z @ theta, w)[1]
-        return -loglik(Z @ theta, y, w) - np.linalg.slogdet(matrix)[1] / 2
-
-    peak = optimize.minimize(loss, theta, tol=1e-6).x
-    return errors_apart(theta, peak, np.linalg.inv(information(Z, Z @ peak, w)[1]))
+        assert distance_to_refit(model, boot, b, X, y) < TOL
 
 
 def test_a_separated_replicate_lies_far_out_on_the_right_side():

@@ -8,6 +8,8 @@ import pytest
 from scipy import interpolate, linalg, optimize, special, stats
 
 import fastrare as fr
+from fastrare._fitting.storage import storage_of
+from fastrare._models.access import record_of
 from fastrare._reference import recording
 
 WINE = "y ~ s(alcohol) + s(free_sulfur_dioxide) + s(volatile_acidity) + pH"
@@ -215,6 +217,31 @@ def test_separation_by_a_smooths_straight_line_or_a_free_column():
     with pytest.warns(fr.SeparationWarning, match="never"):
         fr.BinaryGLM(formula="y ~ s(a) + re(g) + never").fit(frame)
     assert fr.LogFLogit(formula="y ~ s(a) + re(g) + never").fit(frame).converged_
+
+
+@pytest.mark.filterwarnings("ignore::fastrare.SeparationWarning")
+@pytest.mark.parametrize("term", ["s(a)", "re(g)"])
+def test_replicates_converge_beside_a_column_that_separates(term):
+    """Each is checked by its score on the other rows, where the free column b has no penalty."""
+    frame = table(1500)
+    frame["never"] = (frame.y == 0) & (frame.z > 0.9)
+    model = fr.BinaryGLM(formula=f"y ~ {term} + b + never")
+    boot = fr.bootstrap(model, frame, n_replicates=5, random_state=0)
+    assert (boot.status == "converged").all()
+    assert boot.summary(0.5, "percentile").filter(like="never", axis=0).lower.isna().all()
+    Z = record_of(boot._model).coding.transform(frame)
+    Z = storage_of(Z).toarray(Z)
+    for number, theta in enumerate(boot.replicates.to_numpy()):
+        residuals = boot.weights(number) * (frame.y - special.expit(theta[0] + Z @ theta[1:]))
+        assert abs(residuals @ frame.b) < 1e-3 * np.linalg.norm(residuals * frame.b)
+
+
+def test_the_groups_of_random_intercepts_are_one_column():
+    frame = table(500)
+    plain, wrapped = (fr.BinaryGLM(formula=f"y ~ re({g})").fit(frame) for g in ("g", "C(g)"))
+    np.testing.assert_array_equal(wrapped.params_, plain.params_)
+    with pytest.raises(ValueError, match="add a column of the pairs"):
+        fr.BinaryGLM(formula="y ~ re(g:b)").fit(frame)
 
 
 def test_lasso_beside_terms_shrinks_only_the_other_columns():

@@ -12,7 +12,7 @@ import numpy as np
 from ..._core.specs import Array, Estimator, Fits, Link, Solver
 from .. import plan
 from ..links import gev_predictor
-from ..other_starts import Doubt
+from ..other_starts import Doubt, has_extreme_column
 from ..problem import Problem
 from ..starts import descend, feasible_start, null_start
 
@@ -23,7 +23,7 @@ RIVAL_MARGIN = 25.0
 # this far apart find it.
 _FLAT_MARGIN = 10.0
 _RIVAL_SPACING = 0.35
-_HALF_CHI2_95 = 1.9207
+HALF_CHI2_95 = 1.9207
 
 
 class ShapeFit(NamedTuple):
@@ -153,11 +153,14 @@ def estimate_shape(problem: Problem, estimator: Estimator, solver: Solver) -> Sh
     if max(values) - min(values) < 1e-4 * weight:
         # The data cannot tell the shapes apart, so take the plainest.
         plainest = min(shape_fits, key=lambda shape_fit: abs(shape_fit.shape))
-        fixed = replace(
-            at_shape(estimator, plainest.shape, True), shape_bounds=(plainest.shape,) * 2
-        )
-        fits = descend(problem, fixed, solver, np.r_[plainest.theta, plainest.shape])
-        return ShapeSearch(fixed, fits, [], False)
+        free, start = at_shape(estimator, plainest.shape, True), plainest.start(True)
+        # That may hold only while an extreme value pins a slope, which a heavy tail can release.
+        if min(values) > 1e-4 * weight and has_extreme_column(problem):
+            fits = descend(problem, free, solver, start)
+            free = at_shape(free, fits.optima[0, -1], True)
+            return ShapeSearch(free, fits, [], False, tuple(shape_fits))
+        fixed = replace(free, shape_bounds=(plainest.shape,) * 2)
+        return ShapeSearch(fixed, descend(problem, fixed, solver, start), [], False)
     return polish(problem, replace(estimator, central_log_t=central_log_t), solver, shape_fits)
 
 
@@ -185,7 +188,7 @@ def polish(
             if all(abs(shape_fit.shape - s) > apart for s in [shape, *(r.shape for r in rivals)]):
                 rivals.append(shape_fit)
     identified = (
-        max(shape_fit.objective for shape_fit in shape_fits) - lowest > _HALF_CHI2_95 * weight
+        max(shape_fit.objective for shape_fit in shape_fits) - lowest > HALF_CHI2_95 * weight
     )
     return ShapeSearch(
         at_shape(estimator, shape, True), fits, rivals, identified, tuple(shape_fits)

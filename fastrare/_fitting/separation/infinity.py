@@ -37,13 +37,13 @@ class Reduction:
     null: NullSpace
 
     @classmethod
-    def of(cls, whole: Problem, rows: Array) -> Reduction | None:
-        """None if nothing is left to fit."""
+    def of(cls, whole: Problem, rows: Array, penalty: Any = None) -> Reduction | None:
+        """None if nothing is left to fit. A penalty's Hessian identifies what it bends."""
         y, left = whole.rows.y, whole.finite_rows() & ~rows
         assert y is not None
         if not 0 < np.count_nonzero(left & (y == 1)) < np.count_nonzero(left):
             return None
-        null = whole.null_space(left)
+        null = whole.null_space(left, penalty)
         if len(null.redundant) == whole.n_coefs:
             return None
         offset = np.zeros(len(y)) if whole.rows.offset is None else whole.rows.offset.copy()
