@@ -16,6 +16,7 @@ from .._fitting import plan
 from .._fitting.fit import Fit
 from .._fitting.gev.shape import ShapeFit, ShapeSearch, at_shape
 from .._fitting.optimum import find_optimum
+from .._fitting.other_starts import has_heavy_tail
 from .._fitting.peaks import PEAK_TOL, find_doubts, find_higher_peak, held_at, same_height, summit
 from .._fitting.problem import ClassTotals, Problem
 from .._fitting.starts import descend
@@ -56,6 +57,9 @@ def _settle(refitter: Refitter, replicates: Array) -> Refits:
         best.put(is_contested, _from_every_start(plain, replicates[is_contested])[0])
     if not plan.searches_replicates(fit.problem):
         return best
+    # With extreme values given up, a slope can have any sign that the drawn rows favour.
+    if fit.doubt is not None and len(fit.doubt.extreme) and has_heavy_tail(fit.estimator.link):
+        is_contested = np.isfinite(best.objective)
     for i in np.flatnonzero(is_contested & (best.status != "separated")):
         shape = best.estimates[i, -1] if fit.estimator.link.name == "gev" else 0.0
         known = ShapeFit(shape, best.optima[i, : fit.problem.n_coefs], best.objective[i])

@@ -114,7 +114,8 @@ def test_neither_numbers_nor_codes_are_copied(formula):
         assert np.shares_memory(values, frame[name].to_numpy())
     for term, name in zip(X.terms, ["declared", "many"], strict=True):
         # Before pandas 3, the codes of a category in C() may be copied.
-        assert np.shares_memory(term.codes, frame[name].array.codes) or pd.__version__ < "3"
+        if not (formula and name == "declared" and pd.__version__ < "3"):
+            assert np.shares_memory(term.codes, frame[name].array.codes)
 
 
 @pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])

@@ -38,6 +38,7 @@ RARER_KINDS = {
     "a peak that only the replicate has": 9811,
     "a peak that only the jeffreys replicate has": 9247,
     "a peak at a bound of the shape": 3302,
+    "a peak that none of the fit's starts leads to": 15687,
     "the route decides the peak": 6503,
     "a last step across a kink": 4496,
     "a pseudo-outcome at the edge of the support": 3182,
