@@ -24,6 +24,8 @@
 #define BEST_FRESH_CONTRACTION 1e-3
 /* Single precision serves a fit until its decrement is expected to fall below this. */
 #define SINGLE_DECREMENT 2e-3
+/* With less than this share of the full fit's curvature, no tolerance pins a replicate down. */
+#define FLAT_SHARE 1e-6
 /* A Hessian that has changed by less than this share is as good as the point's own. */
 #define STILL_HESSIAN 5e-3
 
@@ -79,8 +81,9 @@ static bool is_near_enough(const runner *r) {
     if (r->single && !may_end_in_single(r))
         return false;
     const double tol = fr_tolerance(&r->d) / (r->uses_pairs ? FR_SECANT_MARGIN : 1);
-    /* A decrement at the level of rounding no longer contracts. */
-    const bool at_rest = r->fresh && r->drift < 0.1 && decrement < tol / 4;
+    /* A decrement at the level of rounding no longer contracts. Only a step can show that the
+     * Hessian holds still. */
+    const bool at_rest = r->fresh && r->step > 0 && r->drift < 0.1 && decrement < tol / 4;
     return at_rest || (rate < SLOW && 4 * rate * decrement < tol);
 }
 
@@ -193,7 +196,8 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
     }
     const bool after_newton_step = r->step == 1 && r->fresh && d->trial.want_hessian;
     const fr_status status = accept(r, prior.travelled);
-    const bool regular = isfinite(d->outcome->decrement) && d->metric.damping == 0;
+    const bool regular = isfinite(d->outcome->decrement) && d->metric.damping == 0 &&
+                         fr_curvature_left(d) > FLAT_SHARE;
     const bool near = regular && is_near_enough(r);
     const bool informed = d->trial.want_information;
     if (near && (r->fresh || informed || options(r)->stable_rows || d->solver->flat_tol == 0)) {

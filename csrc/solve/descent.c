@@ -165,12 +165,17 @@ fr_status fr_find_direction(fr_descent *d) {
     return status;
 }
 
-double fr_tolerance(const fr_descent *d) {
+double fr_curvature_left(const fr_descent *d) {
     const fr_layout layout = d->objective->layout;
     double share = 1;
     for (int j = 0; d->yardstick && j < layout.size; j++)
-        share = fmin(share, COLLAPSE * d->metric.pivots[j] / fr_pivot(d->yardstick, layout, j));
-    return fmin(d->solver->tol, fmax(d->solver->tol * sqrt(share), d->solver->flat_tol));
+        share = fmin(share, d->metric.pivots[j] / fr_pivot(d->yardstick, layout, j));
+    return share;
+}
+
+double fr_tolerance(const fr_descent *d) {
+    const double tol = d->solver->tol;
+    return fmin(tol, fmax(tol * sqrt(COLLAPSE * fr_curvature_left(d)), d->solver->flat_tol));
 }
 
 double fr_longest_step(const fr_descent *d) {

@@ -42,6 +42,9 @@ void fr_accept_trial(fr_descent *d, bool as_secant);
 /* Sets the Newton direction, and the outcome's decrement and multiplier. */
 fr_status fr_find_direction(fr_descent *d);
 
+/* The least share of the yardstick's pivots that the current ones have; at most 1. */
+double fr_curvature_left(const fr_descent *d);
+
 /* The decrement at which the point is within the tolerance in its own standard errors, and roughly
  * in the yardstick's, which are far smaller where curvature has collapsed. */
 double fr_tolerance(const fr_descent *d);

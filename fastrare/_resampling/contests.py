@@ -19,13 +19,14 @@ from .._fitting.optimum import find_optimum
 from .._fitting.other_starts import has_heavy_tail
 from .._fitting.peaks import PEAK_TOL, find_doubts, find_higher_peak, held_at, same_height, summit
 from .._fitting.problem import ClassTotals, Problem
-from .._fitting.starts import descend
+from .._fitting.starts import descend, null_start
 from .._reference import reference
 from .draws import drawn_by_outcome, totals_of
 from .refits import HAS_VALUES, Refits, Refitter, Report, joined
 
 # Contests take most of the time, so they are settled as the run goes on, for its progress to show.
 _AT_ONCE = 64
+_SHRINKAGES = (0.5, 0.1, 0.0)
 
 
 def settles_contests(fit: Fit) -> bool:
@@ -104,17 +105,27 @@ def _from_every_start(
 def _scout(
     refitter: Refitter, rival: ShapeFit, replicates: Array, report: Report | None, done_before: int
 ) -> Fits:
-    """Where a start leads. A free shape is held, or it would slide off before the slopes move."""
-    problem, solver = refitter.fit.problem, refitter.solver
-    fits = problem.fit(
-        held_at(refitter.fit.estimator, rival.shape),
-        plan.relaxed(solver, PEAK_TOL, solver.max_iter),
-        np.tile(rival.theta, (len(replicates), 1)),
-        replicates=replicates,
-        memory=plan.replicate_memory(problem),
-        progress=None if report is None else lambda done: report(done_before + done),
-    )
-    fits.objective[~np.isin(fits.status, HAS_VALUES)] = np.nan
+    """Where a start leads. A free shape is held, or it would slide off before the slopes move.
+
+    Drawn outcomes can put the start outside the support, and it is then drawn in.
+    """
+    problem, estimator = refitter.fit.problem, held_at(refitter.fit.estimator, rival.shape)
+    solver = plan.relaxed(refitter.solver, PEAK_TOL, refitter.solver.max_iter)
+    null, memory = null_start(problem, estimator), plan.replicate_memory(problem)
+
+    def descend_from(share: float, numbers: Array, progress: Report | None = None) -> Fits:
+        starts = np.tile(null + share * (rival.theta - null), (len(numbers), 1))
+        options = {"replicates": numbers, "memory": memory, "progress": progress}
+        return problem.fit(estimator, solver, starts, **options)
+
+    fits = descend_from(1.0, replicates, report and (lambda done: report(done_before + done)))
+    status = np.array(fits.status, object)
+    for share in _SHRINKAGES if estimator.link.name == "gev" else ():
+        if len(rows := np.flatnonzero(status == "infeasible")):
+            again = descend_from(share, replicates[rows])
+            fits.optima[rows], fits.objective[rows] = again.optima, again.objective
+            status[rows] = again.status
+    fits.objective[~np.isin(status, HAS_VALUES)] = np.nan
     return fits
 
 

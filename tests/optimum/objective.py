@@ -81,11 +81,13 @@ class Objective:
             value, slopes = -loglik.sum(axis=1), theta * self.scale
             hessian = self._gram(_finite(curvature))
             if self.firth:
-                matrix = self._gram(information)
-                root = np.sqrt(np.einsum("sii->si", matrix)) + 1e-150
-                values, vectors = np.linalg.eigh(_finite(matrix / root[:, None] / root[..., None]))
+                root = np.sqrt(information @ self.Z**2) + 1e-150
+                # The rows' own singular values keep digits that their Gram matrix would lose.
+                rows = _finite(np.sqrt(information)[..., None] * self.Z / root[:, None])
+                _, lengths, axes = np.linalg.svd(np.linalg.qr(rows, "r"))
+                values, vectors = lengths**2, axes.transpose(0, 2, 1)
                 log_det = np.log(values).sum(axis=1) + 2 * np.log(root).sum(axis=1)
-                value = np.where(values[:, 0] > 1e-13, value - log_det / 2, np.inf)
+                value = np.where(values[:, -1] > 1e-13, value - log_det / 2, np.inf)
                 half = vectors / root[..., None] / np.sqrt(values[:, None])
                 score = score + ((self.Z @ half) ** 2).sum(axis=2) * information * rate / 2
             value += (self.ridge * slopes**2 / 2 + self.lasso * np.abs(slopes)).sum(axis=1)
@@ -114,6 +116,23 @@ class Objective:
             step = -np.einsum("sij,sj->si", vectors, along / (np.abs(values) + 1e-13)) / root
         return _finite(step) * ((theta != 0) | (gradient != 0) if self.lasso else 1)
 
+    def distance_under_firth(self, theta, gradient, hessian):
+        """To the optimum, in the standard errors of `hessian`, which lacks the penalty's curvature.
+
+        Beside a far row that can be a hundred times the rest, so differences supply it.
+        """
+        widths = 1e-5 / np.sqrt(np.abs(np.einsum("sii->si", hessian)) + 1e-100)
+        whole = np.empty_like(hessian)
+        for j, axis in enumerate(np.eye(theta.shape[1])):
+            above, below = (self.evaluate(theta + sign * widths * axis)[1] for sign in (1, -1))
+            whole[:, j] = (above - below) / (2 * widths[:, j, None])
+        step = self.newton_step(theta, gradient, (whole + whole.transpose(0, 2, 1)) / 2)
+        return np.sqrt(np.abs(np.einsum("si,sij,sj->s", step, hessian, step)))
+
+    def _of_points(self, chosen):
+        rows = {name: getattr(self, name)[chosen] for name in ("events", "non_events", "shape")}
+        return replace(self, **rows)
+
     def descend(self, theta, safe, n_steps):
         """Every start takes damped Newton steps, of its own length. One that is outside the link's
         support moves towards `safe`. Returns the first and last values, the first decrements, and
@@ -123,6 +142,9 @@ class Objective:
         first, decrement = value.copy(), np.sqrt(np.abs((step * gradient).sum(axis=1)))
         length, a = np.ones(len(theta)), np.arange(len(theta))
         left = decrement**2
+        if self.firth and (near := (decrement > 1e-6) & (decrement < 0.1)).any():
+            at = theta[near], gradient[near], hessian[near]
+            decrement[near] = self._of_points(near).distance_under_firth(*at)
         for _ in range(n_steps):
             a = a[
                 np.isinf(value[a]) | (left[a] * length[a] > 1e-7) | (length[a] == 1) & (left[a] > 0)
@@ -135,8 +157,7 @@ class Objective:
             )
             if self.lasso:
                 trial[:, 1:] *= (trial * here >= 0)[:, 1:]
-            rows = {name: getattr(self, name)[a] for name in ("events", "non_events", "shape")}
-            found, gradient, hessian = replace(self, **rows).evaluate(trial)
+            found, gradient, hessian = self._of_points(a).evaluate(trial)
             onward = self.newton_step(trial, gradient, hessian)
             is_lower = (found < value[a]) | is_outside
             moved, gain = a[is_lower], np.abs(onward * gradient).sum(axis=1)[is_lower]
