@@ -62,7 +62,6 @@ fr_status fr_minimise_near_edge(fr_descent *d, fr_likelihood *l) {
         solver.max_iter <= STEPS_BEFORE_ROUNDING || solver.method == FR_TRUNCATED_CG)
         return fr_minimise(d);
 
-    d->has_kinks = true;
     fr_status status = resume(d, solver, STEPS_BEFORE_ROUNDING);
     if (status != FR_OK || !is_unfinished(d))
         return status;

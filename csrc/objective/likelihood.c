@@ -96,6 +96,15 @@ static void describe_coordinates(fr_likelihood *l) {
     }
 }
 
+/* A GEV's edge is a kink at low shapes, and a wall for a pseudo-outcome of any weight. A lasso's
+ * step to zero can bring back a wild row. */
+static bool has_walls(const fr_likelihood *l) {
+    const fr_model *model = &l->model;
+    const bool is_faint = l->rows->resampling.scheme == FR_JEFFREYS && model->shape != 0;
+    return l->objective.l1 ||
+           (model->link == FR_GEV && (model->extra || model->shape < -0.5 || is_faint));
+}
+
 fr_status fr_open_likelihood(fr_likelihood *l, fr_objective *objective) {
     const fr_layout layout = fr_layout_of(&l->rows->design, l->model.extra);
     const bool keeps_curvature = l->matrix_free && !l->rows->remote && !l->model.extra;
@@ -118,6 +127,7 @@ fr_status fr_open_likelihood(fr_likelihood *l, fr_objective *objective) {
                            l->all_held && (l->curvature || !keeps_curvature);
     if (allocated)
         describe_coordinates(l);
+    l->objective.has_walls = has_walls(l);
     *objective = l->objective;
     return allocated ? FR_OK : FR_NO_MEMORY;
 }

@@ -34,7 +34,8 @@ typedef struct {
     double *start; /* where it began, or once settled its last trial; then its levels' scales */
     bool follows_levels;
     bool running, settled;
-    bool checking; /* the trial only checks the Hessian at the end */
+    bool is_replicate;
+    bool checking; /* the trial only checks the Hessian, or else the value, at the end */
     double step;   /* of the trial along the direction; 0 for the start */
     int shortenings, slow_steps;
     bool single, fresh; /* the current point's precision, and whether it has its own Hessian */
@@ -175,6 +176,13 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
     fr_descent *d = &r->d;
     d->outcome->passes++;
     d->trial.at_common_start = false;
+    if (r->checking && !d->trial.want_hessian) {
+        const double value = d->outcome->objective;
+        r->running = false;
+        if (d->trial.value <= value + (d->trial.single ? 1e-6 : 1e-9) * (1 + fabs(value)))
+            settle(r, false);
+        return FR_OK;
+    }
     if (r->checking) {
         fr_metric_factor(&d->metric, d->trial.hessian, d->objective->held, d->control);
         r->running = false;
@@ -200,7 +208,13 @@ static fr_status advance(runner *r, fr_prior_steps prior) {
                          fr_curvature_left(d) > FLAT_SHARE;
     const bool near = regular && is_near_enough(r);
     const bool informed = d->trial.want_information;
-    if (near && (r->fresh || informed || options(r)->stable_rows || d->solver->flat_tol == 0)) {
+    if (near && r->fresh && d->objective->has_walls && r->is_replicate &&
+        !options(r)->stable_rows) {
+        fr_take_last_step(d);
+        r->checking = true;
+        d->trial.want_hessian = false;
+    } else if (near &&
+               (r->fresh || informed || options(r)->stable_rows || d->solver->flat_tol == 0)) {
         d->outcome->hessian_error = hessian_error(r);
         fr_copy(r->start, d->theta, d->objective->layout.size);
         fr_take_last_step(d);
@@ -247,6 +261,7 @@ fr_status fr_descend_in_lockstep(const fr_batch *batch, const fr_objective *obje
     fr_status status = FR_OK;
     for (int i = 0; i < batch->count && status == FR_OK; i++) {
         runners[i].d = fr_batch_descent(batch, objective, solver, i);
+        runners[i].is_replicate = batch->problems->replicates;
         status = begin(&runners[i], prior);
     }
     while (status == FR_OK) {

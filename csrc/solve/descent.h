@@ -14,7 +14,6 @@ typedef struct {
     const double *constraint; /* if not NULL, constraint' theta stays as it starts */
     fr_outcome *outcome;      /* holds the current point's value and decrement */
     const double *yardstick;  /* NULL, or the factor of a Hessian whose standard errors count too */
-    bool has_kinks;           /* so the quadratic model may fail over the shortest step */
 
     /* Set by fr_open_descent. */
     double *gradient, *direction;

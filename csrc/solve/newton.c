@@ -12,6 +12,8 @@
 #define SLOW_CONTRACTION 0.03
 /* Values that differ by less than this share may differ by rounding alone. */
 #define NOISE 1e-12
+/* A strong penalty can round far more coarsely, and must not cost a descent its last step. */
+#define LAST_NOISE 1e-9
 /* On an exponential tail, as under separation, a Newton step moves the predictor by only 1 and
  * leaves e^(-1/2) of the decrement; on cauchit's, 0.82. After such a step the line search begins
  * this much further. */
@@ -147,19 +149,34 @@ static fr_status look_beyond(fr_descent *d, bool *gained) {
     return status;
 }
 
+/* The last step is within the tolerance, but can still cross a kink or the edge of the support, or
+ * bring back a wild row. `held` tells whether the value did not leap, and the step was taken. */
+static fr_status try_last_step(fr_descent *d, bool *held) {
+    const double value = d->outcome->objective, decrement = d->outcome->decrement;
+    d->trial.want_hessian = false;
+    const fr_status status = evaluate_trial(d, fmin(1, fr_longest_step(d)));
+    d->trial.want_hessian = true;
+    const double noise = LAST_NOISE * fabs(value) + d->trial.noise;
+    if ((*held = d->trial.value <= value + decrement * decrement + noise))
+        fr_take_last_step(d);
+    return status;
+}
+
 fr_status fr_minimise(fr_descent *d) {
-    bool gained = true;
+    bool gained = true, held = false;
     fr_status status = descend(d, 0);
     for (int look = 0; look < MOST_LOOKS && d->flat && gained && status == FR_OK; look++)
         status = look_beyond(d, &gained);
-    /* Where it is flat, even a step of no length in standard errors can carry a row far off. */
-    const bool trusts_model = !d->flat && d->solver->method != FR_TRUNCATED_CG;
-    if (status != FR_OK || d->outcome->status != FR_OK || !trusts_model)
-        return status;
-    if (d->has_kinks)
-        status = evaluate_trial(d, fmin(1, fr_longest_step(d)));
-    const double value = d->outcome->objective;
-    if (!d->has_kinks || d->trial.value <= value + NOISE * fabs(value))
-        fr_take_last_step(d);
+    for (int look = 0; look < MOST_LOOKS && status == FR_OK; look++) {
+        /* Where it is flat, even a step of no length in standard errors can carry a row far off. */
+        if (d->outcome->status != FR_OK || d->flat || d->solver->method == FR_TRUNCATED_CG)
+            break;
+        if ((status = try_last_step(d, &held)) != FR_OK || held)
+            break;
+        double step;
+        if ((status = search_line(d, 1, &step)) != FR_OK || step == 0)
+            break;
+        status = descend(d, step);
+    }
     return status;
 }

@@ -25,6 +25,7 @@ typedef struct {
     fr_layout layout;
     bool matrix_free;
     bool exact_hessian;   /* if not, secant pairs correct it */
+    bool has_walls;       /* the value may leap within a step that is shorter than any tolerance */
     bool has_intercept;   /* coordinate 0 is coupled to all the others */
     const double *bounds; /* of the last coordinate, or NULL */
     const uint8_t *held;  /* coordinates that must not move, or NULL */

@@ -36,6 +36,8 @@ _HIGH_LEVERAGE = 0.15
 _FRAGILE_ROWS_PER_COEF = 20
 # A row is let go by this many standard errors of the other rows' prediction for it.
 _RELEASE = 3.0
+_NEARLY_SURE = 0.95
+_SCATTERED_SIZES = np.repeat([0.5, 1.0, 2.0], 4)
 _ROWS_SEEN, _ROWS_MOVED, _COLUMNS_MOVED = 32, 5, 8
 
 
@@ -158,6 +160,10 @@ def moving_far_rows(
     holdable = np.flatnonzero(is_loose & (cost < OUT_OF_REACH * weight))
     held = _distinct_rows(rows, inverse, holdable[np.argsort((cost - 3 * gain)[holdable])])
     starts = [theta + paths[i] * (gap[i] / variance[i]) for i in held]
+    if estimator.firth and link.name != "logit":
+        # Under a thin tail the peak that holds a row is narrow, and a step from even odds leaps it.
+        gap = predictor_of(link, np.where(gap < 0, _NEARLY_SURE, 1 - _NEARLY_SURE)) - rows.eta
+        starts += [theta + paths[i] * (gap[i] / variance[i]) for i in held]
 
     pivotal = np.flatnonzero((rows.leverage > _HIGH_LEVERAGE) & (variance > 0))
     for i in _distinct_rows(rows, inverse, pivotal[np.argsort(-rows.leverage[pivotal])]):
@@ -209,3 +215,18 @@ def from_afar(problem: Problem, estimator: Estimator, solver: Solver, theta: Arr
     for j in first + np.argsort(-np.abs(theta[first:]))[:_COLUMNS_MOVED]:
         starts.append(np.where(np.arange(len(theta)) == j, -theta, theta))
     return starts
+
+
+def scattered(problem: Problem, estimator: Estimator, theta: Array) -> list[Array]:
+    """Under a heavy tail, few events leave peaks that no rule points to, most of them steeper.
+
+    The draws are the same in every fit, and in every version of NumPy.
+    """
+    null, rng = null_start(problem, estimator), np.random.RandomState(0)
+    is_slope = np.arange(len(theta)) >= problem.scaling.intercept
+    unit = (1 + abs(null[0]) / 3) / 2 * is_slope
+    return [
+        centre * rng.uniform(1, 2) + size * unit * rng.standard_normal(len(theta))
+        for size in _SCATTERED_SIZES
+        for centre in (null, theta)
+    ]

@@ -11,7 +11,7 @@ from .._core.specs import Array, Estimator, Solver
 from . import other_starts, plan
 from .algebra import invert
 from .gev.shape import HALF_CHI2_95, RIVAL_MARGIN, ShapeFit, ShapeSearch, at_shape
-from .other_starts import OUT_OF_REACH, Doubt, find_doubt, inverse_information
+from .other_starts import OUT_OF_REACH, Doubt, find_doubt, has_heavy_tail, inverse_information
 from .problem import Problem
 from .shortcuts.loose_row_screen import shows_no_loose_row
 from .starts import descend, null_start
@@ -54,6 +54,8 @@ class PeakSearch:
         )
         afar = self._from_afar(first.theta)
         peaks, starts, passes = [first], [*known, *trimmed, *afar], plan.search_passes(problem)
+        if doubt.is_fragile and has_heavy_tail(estimator.link) and plan.searches_freely(problem):
+            starts += other_starts.scattered(problem, estimator, first.theta)
         lost: list[Array] = []
         for _ in range(_MOST_ROUNDS):
             best, moves = peaks[0], []
