@@ -84,7 +84,8 @@ static bool is_near_enough(const runner *r) {
     const double tol = fr_tolerance(&r->d) / (r->uses_pairs ? FR_SECANT_MARGIN : 1);
     /* A decrement at the level of rounding no longer contracts. Only a step can show that the
      * Hessian holds still. */
-    const bool at_rest = r->fresh && r->step > 0 && r->drift < 0.1 && decrement < tol / 4;
+    const bool has_moved = r->step > 0 || options(r)->stable_rows;
+    const bool at_rest = r->fresh && has_moved && r->drift < 0.1 && decrement < tol / 4;
     return at_rest || (rate < SLOW && 4 * rate * decrement < tol);
 }
 
@@ -130,8 +131,8 @@ static void plan_trial(runner *r, bool after_newton_step, bool borrowed) {
     if (!may_end_in_single(r) && expected < fmax(SINGLE_DECREMENT, tol))
         d->trial.single = false;
     /* A Hessian that the step will hardly change can take the last step too. */
-    d->trial.want_information = o->ends_on_information && r->fresh && !first && !d->trial.single &&
-                                r->drift_rate * decrement < STILL_HESSIAN;
+    d->trial.want_information = o->ends_on_information && !first && !d->trial.single &&
+                                r->drift_rate * (r->length + decrement) < STILL_HESSIAN;
     d->trial.want_hessian &= !d->trial.want_information;
     r->step = fmin(1, fr_longest_step(d));
     r->shortenings = 0;

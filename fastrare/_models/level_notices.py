@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from .._core.specs import Link, Query
 from .._fitting.fit import Fit
 from .._fitting.levels import dummy_counts
 from .._fitting.limits import MATRIX_COLUMNS
 
 # A dummy for each group of m rows inflates a logit's slopes by about m/(m − 1).
 _SMALL_GROUP, _FEWEST_GROUPS = 10, 10
+# A dummy that is common among so many rows of each class marks no small group.
+_SAMPLE_ROWS = 1000
 
 
 def _is_unpenalised(fit: Fit) -> bool:
@@ -38,6 +43,13 @@ def tiny_groups(fit: Fit) -> Iterator[str]:
     rare = int(totals[1] <= totals[0])
     if not _is_unpenalised(fit) or problem.n_coefs < max(_FEWEST_GROUPS, totals[rare] / 20):
         return
+    if problem.n_rows > 10 * _SAMPLE_ROWS and problem.rows.frequency is None:
+        sample = problem.subsample((_SAMPLE_ROWS, _SAMPLE_ROWS)).with_rows(frequency=None)
+        seen = sample.sums(Link(), [Query(np.zeros(problem.n_coefs), vector="weights")])[0].vector
+        seen = (seen / problem.scaling.unit)[problem.scaling.intercept :]
+        may_be_small = (problem.scaling.centre[problem.scaling.kept] == 0) & (seen <= _SMALL_GROUP)
+        if np.count_nonzero(may_be_small) < _FEWEST_GROUPS:
+            return
     counts = dummy_counts(problem)
     # A group informs the slopes roughly as the count of its rarer outcome does.
     is_mixed = counts.min(axis=1) > 1e-6

@@ -8,11 +8,12 @@ itself, which is measured. What is then left must be within the covariance's acc
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..._core.specs import Array, Estimator, Fits
+from ..._core.specs import Array, Estimator, Fits, Solver
 from ..._reference import note
 from ..algebra import invert
 from ..plan import COVARIANCE_ACCURACY
@@ -34,13 +35,16 @@ def carry_information(problem: Problem, pilot: Problem, estimator: Estimator, fi
     penalty = problem.penalty_hessian(estimator, point)
     if not is_logit:  # A logit's is its Hessian, which holds the penalties already.
         matrix = matrix + penalty
-    stretch = _PROBED_LENGTH / max(fits.decrement[0], 1e-12)
+    decrement = max(fits.decrement[0], 1e-12)
+    stretch = _PROBED_LENGTH * math.sqrt(problem.typical_weight(estimator)) / decrement
     here, there = _on_pilot(pilot, estimator, [point, point + stretch * (optimum - point)])
     move = (1 / stretch) * (there + -1.0 * here)
     with np.errstate(all="ignore"):
         misfit = 2 * np.abs((here + penalty).diagonal() / matrix.diagonal() - 1).max()
         change = np.maximum(error, _relative_size(move, matrix))
-    if not change * np.maximum(misfit, _LEAST_MISFIT) < COVARIANCE_ACCURACY:
+    # An optimum that is only known to the default tolerance blurs the information that much anyway.
+    blur = change * Solver().tol * math.sqrt(problem.typical_weight(estimator)) / decrement
+    if not change * np.maximum(misfit, _LEAST_MISFIT) < COVARIANCE_ACCURACY + blur:
         return fits._replace(hessians=[None])
     note("carried_information")
     bend = problem.penalty_hessian(estimator, optimum) + -1.0 * penalty

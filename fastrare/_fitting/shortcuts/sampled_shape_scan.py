@@ -1,22 +1,22 @@
-"""Shortcut: the GEV shape is scanned on a sample, and one pass over all the rows corrects the scan.
+"""Shortcut: the GEV shape is scanned on a sample, and passes over all the rows correct the scan.
 
 Applies to tables with a pilot and very many rows. Saves a fit to all the rows at each shape. Guard:
 the sample's own log-likelihoods are never compared, since their noise grows with the weight that
 each of its rows carries. All the rows give the value and the gradient at each of the sample's fits,
-and a Newton step with the sample's Hessian predicts what is left to gain. Half of that gain counts
-as its error. If a second peak could hide within that error, the shapes that could matter are
-fitted to all the rows.
+and a Newton step with the sample's Hessian predicts what is left to gain. A quarter of that gain
+counts as its error. A fit that leaves some row outside the support takes its neighbours' correction,
+give or take their difference. If a second peak could hide within those errors, the shapes that could
+matter are corrected again, and in the end fitted to all the rows.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..._core import binding
-from ..._core.specs import Array, Estimator, Solver
+from ..._core.specs import Array, Estimator, Penalty, Solver
 from ..._reference import allows, note
 from .. import plan
 from ..algebra import invert
@@ -35,8 +35,7 @@ from ..problem import Problem
 from ..starts import descend, null_start
 from .pilot import steadied
 
-# A sample's fit can leave some other row outside the support, and is then drawn towards the null.
-_SHRINKAGES = (1.0, 0.9, 0.75)
+_MOST_CORRECTIONS, _SHRINKAGE = 3, 0.87
 
 
 def estimate_shape_from_sample(
@@ -53,21 +52,17 @@ def estimate_shape_from_sample(
     plain, size = steadied(pilot, estimator), max(plan.SCAN_ROWS_PER_CLASS, 30 * problem.n_coefs)
     sample = pilot.subsample((2 * size, size))
     guesses, central_log_t = scan(sample, plain, rough, scan_shapes(estimator.shape_bounds))
-    shape_fits, errors = _correct(problem, sample, estimator, guesses)
-
-    values = np.array([shape_fit.objective for shape_fit in shape_fits])
-    margin, best = RIVAL_MARGIN * problem.typical_weight(estimator), int(values.argmin())
-    if not math.isfinite(values[best]):
+    margin = RIVAL_MARGIN * problem.typical_weight(estimator)
+    corrected = _CorrectedScan(problem, sample, estimator, guesses)
+    unsure = np.ones(len(guesses), bool)
+    for _ in range(_MOST_CORRECTIONS):
+        corrected.correct(np.flatnonzero(unsure))
+        values, errors = corrected.profile()
+        if not (unsure := _could_matter(values, errors, margin)).any():
+            break
+    if not np.isfinite(values).any():
         return None
-    # The best shape's neighbours are the sides of its own peak, and only have to be lower.
-    margins = np.where(np.abs(np.arange(len(values)) - best) > 1, margin, 0.0)
-    unsure = ~np.isfinite(values) | (values - errors < values[best] + errors[best] + margins)
-    unsure[best] = unsure.sum() > 1
-    if (
-        np.isfinite(values).all()
-        and not (_may_be_peaks(values, errors) & unsure)[margins > 0].any()
-    ):
-        unsure[:] = False  # There is one peak, and a free shape will climb it.
+    shape_fits = list(map(ShapeFit, corrected.shapes, corrected.thetas, values))
     for i in np.flatnonzero(unsure):
         fixed = at_shape(estimator, shape_fits[i].shape)
         loose = plan.relaxed(solver, 0.03, 30)
@@ -77,8 +72,13 @@ def estimate_shape_from_sample(
 
     def refine(start: Array) -> Array:
         """The pilot finds a lone peak's top more cheaply. Among several it could change peaks."""
+        if unsure.any():
+            return start
         free = replace(at_shape(plain, start[-1], True), central_log_t=central_log_t)
-        return start if unsure[best] else descend(pilot, free, rough, start).optima[0]
+        *theta, shape = descend(pilot, free, rough, start).optima[0]
+        tilted = replace(plain, penalties=(*plain.penalties, corrected.tilt(pilot, shape)))
+        fits = descend(pilot, at_shape(tilted, shape), replace(rough, tol=10.0), np.array(theta))
+        return np.r_[fits.optima[0], shape]
 
     centred = replace(estimator, central_log_t=central_log_t)
     search = polish(problem, centred, solver, shape_fits, refine)
@@ -89,39 +89,67 @@ def estimate_shape_from_sample(
     return search if unsure.any() else replace(search, scanned_on=pilot)
 
 
-def _may_be_peaks(values: Array, errors: Array) -> Array:
-    worst = np.r_[np.inf, values + errors, np.inf]
-    return values - errors <= np.minimum(worst[:-2], worst[2:])
+def _could_matter(values: Array, errors: Array, margin: float) -> Array:
+    """No shape if there is one peak, since a free shape will climb it."""
+    if not np.isfinite(values).all():
+        return np.ones(len(values), bool)
+    best, worst = values.argmin(), np.r_[np.inf, values + errors, np.inf]
+    # The best shape's neighbours are the sides of its own peak, and only have to be lower.
+    is_far = np.abs(np.arange(len(values)) - best) > 1
+    is_close = values - errors < values[best] + errors[best] + margin * is_far
+    may_be_peak = values - errors <= np.minimum(worst[:-2], worst[2:])
+    return is_close & (may_be_peak & is_close & is_far).any()
 
 
-def _correct(
-    problem: Problem, sample: Problem, estimator: Estimator, guesses: list[ShapeFit]
-) -> tuple[list[ShapeFit], Array]:
-    """Each shape's predicted optimum over all the rows, infinite if unknown, and its error."""
-    k, link = problem.n_coefs, replace(estimator.link, extra="shape")
-    penalties = problem.core_penalties(estimator)
-    shape_fits = [guess._replace(objective=math.inf) for guess in guesses]
-    errors = np.zeros(len(guesses))
-    for shrinkage in _SHRINKAGES:
-        points = {}
-        for i, (shape, theta, objective) in enumerate(shape_fits):
-            if objective == math.inf:
-                null = null_start(problem, at_shape(estimator, shape))
-                points[i] = np.r_[null + shrinkage * (theta - null), shape]
-        if not points:
-            break
-        queries = [problem.query(estimator, p, vector="score", leading=k) for p in points.values()]
-        slopes = problem.sums(link, queries, single=True)
-        for (i, point), sums in zip(points.items(), slopes, strict=True):
+class _CorrectedScan:
+    """The sample's fits, and what all the rows have said of them."""
+
+    def __init__(
+        self, problem: Problem, sample: Problem, estimator: Estimator, guesses: list[ShapeFit]
+    ) -> None:
+        self._problem, self._sample, self._estimator = problem, sample, estimator
+        self.shapes, self.thetas, self._guessed = map(np.array, zip(*guesses, strict=True))
+        self._values, self._errors = np.full((2, len(guesses)), np.nan)
+        self._scores: dict[float, tuple[Array, Array]] = {}  # by shape: a point, and its score
+
+    def correct(self, chosen: Array) -> None:
+        """One pass. A fit that leaves some row outside the support is drawn in, for the next."""
+        problem, sample, estimator = self._problem, self._sample, self._estimator
+        k, link = problem.n_coefs, replace(estimator.link, extra="shape")
+        points = np.column_stack([self.thetas, self.shapes])[chosen]
+        queries = [problem.query(estimator, p, vector="score", leading=k) for p in points]
+        answers = problem.sums(link, queries, single=True)
+        queries = [sample.query(estimator, p, matrix="expected", skips_logs=True) for p in points]
+        hessians = [sums.matrix[:k, :k] for sums in sample.sums(link, queries, single=True)]
+        penalties = problem.core_penalties(estimator)
+        for i, theta, sums, hessian in zip(chosen, points[:, :k], answers, hessians, strict=True):
             if not np.isfinite(sums.flat).all():
+                null = null_start(problem, at_shape(estimator, self.shapes[i]))
+                self.thetas[i] = null + _SHRINKAGE * (theta - null)
                 continue
-            theta, fixed = point[:k], at_shape(estimator, point[k])
             value, gradient, _ = binding.penalise(penalties, problem.rows.design, theta)
-            query = sample.query(fixed, theta, matrix="expected")
-            hessian = sample.sums(fixed.link, [query], single=True)[0].matrix
             score = sums.vector[:k] - gradient
             step = np.asarray(invert(hessian + problem.penalty_hessian(estimator, theta))) @ score
             if np.isfinite(gain := step @ score / 2):
-                shape_fits[i] = ShapeFit(point[k], theta + step, value - sums.loglik - gain)
-                errors[i] = gain / 2 + 1e-6 * abs(sums.loglik)
-    return shape_fits, errors
+                self.thetas[i], self._values[i] = theta + step, value - sums.loglik - gain
+                self._errors[i] = gain / 4 + 1e-6 * abs(sums.loglik)
+                self._scores[self.shapes[i]] = theta, sums.vector[:k]
+
+    def profile(self) -> tuple[Array, Array]:
+        """Each shape's predicted optimum over all the rows, infinite if unknown, and its error."""
+        known = np.isfinite(self._values - self._guessed)
+        if known.sum() < 2:
+            return np.where(known, self._values, np.inf), np.nan_to_num(self._errors)
+        shapes, corrections = self.shapes[known], (self._values - self._guessed)[known]
+        segments = np.clip(shapes.searchsorted(self.shapes) - 1, 0, len(shapes) - 2)
+        slopes = np.abs(np.diff(corrections) / np.diff(shapes))[segments]
+        distances = np.abs(self.shapes[:, None] - shapes).min(axis=1)
+        errors = np.interp(self.shapes, shapes, self._errors[known]) + slopes * distances
+        return self._guessed + np.interp(self.shapes, shapes, corrections), errors
+
+    def tilt(self, pilot: Problem, shape: float) -> Penalty:
+        """A linear term that gives the pilot the score of all the rows, near this shape."""
+        nearest = min(self._scores, key=lambda known: abs(known - shape))
+        (theta, score), fixed = self._scores[nearest], at_shape(self._estimator, nearest)
+        query = pilot.query(fixed, theta, vector="score", skips_logs=True)
+        return Penalty("linear", scale=pilot.sums(fixed.link, [query], True)[0].vector - score)
