@@ -76,8 +76,10 @@ CALLS = {
         ),
         ["sampled_shape_scan", "carried_information"],
     ),
-    "`firth`": (
-        lambda sizes: partial(fr.FirthLogit().fit, *sizes.dense(1_000_000, 20, 0.01)),
+    "GEV with a shape of 0.2, 1,000,000 × 20": (
+        lambda sizes: partial(
+            fr.GEVRegression(shape=0.2).fit, *sizes.dense(1_000_000, 20, 0.01, "gev", 0.1)
+        ),
         ["loose_row_screen"],
     ),
     "bootstrap with `std_errors`, 500,000 × 20": (

@@ -48,6 +48,7 @@ class Doubt:
     extreme: Array  # the coefficients whose columns have extreme values
     movable: Array  # a mask of the coefficients along which a row counts as far
     is_fragile: bool = False  # whether a reweighting may well have peaks that the fit has not
+    has_far_rows: bool = True  # false if none can be loose enough to be worth moving
 
     def widened(self, widen: Callable[[Array], Array]) -> Doubt:
         """For a problem with more coefficients, among which `widen` places these."""
@@ -120,10 +121,14 @@ def find_doubt(
     # With so few events, a resample that loses one or two has loose rows even if the fit has none.
     if rows.quadratic.max() >= limit or (is_small and min(counts) <= k + 1):
         return Doubt(extreme, movable, True)
-    # Where the rarer outcome lies in the heavy tail, any of its rows can be given up.
+    return plain and Doubt(extreme, movable, len(extreme) > 0 or has_few_exposed(problem, link))
+
+
+def has_few_exposed(problem: Problem, link: Link) -> bool:
+    """Where the rarer outcome lies in the heavy tail, any of its rows can be given up."""
+    counts = problem.class_totals.rows
     exposed = min(counts) if link.name == "cauchit" else counts[link.mirrored]
-    is_fragile = len(extreme) > 0 or exposed == min(counts) < _FRAGILE_ROWS_PER_COEF * k
-    return plain and Doubt(extreme, movable, is_fragile)
+    return exposed == min(counts) < _FRAGILE_ROWS_PER_COEF * problem.n_coefs
 
 
 def _distinct_rows(rows: FarRows, inverse: Array, order: Array) -> list[int]:

@@ -13,10 +13,10 @@ from .algebra import invert
 from .gev.shape import HALF_CHI2_95, RIVAL_MARGIN, ShapeFit, ShapeSearch, at_shape
 from .other_starts import OUT_OF_REACH, Doubt, find_doubt, has_heavy_tail, inverse_information
 from .problem import Problem
-from .shortcuts.loose_row_screen import shows_no_loose_row
+from .shortcuts.loose_row_screen import doubt_without_far_rows, shows_no_loose_row
 from .starts import descend, null_start
 
-PEAK_TOL = 1e-3
+PEAK_TOL, _PILOT_TOL = 1e-3, 0.03
 # Descents to that tolerance whose log-likelihoods differ by less have found the same peak.
 _SAME_HEIGHT = 2e-5
 _MOST_ROUNDS, _MOST_ATTEMPTS = 5, 4
@@ -59,7 +59,8 @@ class PeakSearch:
         lost: list[Array] = []
         for _ in range(_MOST_ROUNDS):
             best, moves = peaks[0], []
-            inverse = inverse_information(problem, estimator, best.theta)
+            is_settled = best is first and not doubt.has_far_rows and self.normal is None
+            inverse = None if is_settled else inverse_information(problem, estimator, best.theta)
             if inverse is not None and self.normal is not None:
                 path = inverse @ self.normal
                 path /= self.normal @ path
@@ -77,7 +78,7 @@ class PeakSearch:
             starts += moves
             while starts and passes > 0:
                 count = passes // _PASSES_A_DESCENT + 1
-                found, spent = self._descend(problem, starts[:count], best, lost)
+                found, spent = self._descend(problem, starts[:count], best, lost, self._solver)
                 peaks, starts, passes = self._merge(peaks, found), starts[count:], passes - spent
             if peaks[0] is best or passes <= 0:
                 break
@@ -89,24 +90,25 @@ class PeakSearch:
 
     def _from_afar(self, theta: Array) -> list[Array]:
         """A pilot, if there is one, weeds out the starts that lead back to the same peak."""
-        starts = other_starts.from_afar(
-            self.sample or self.problem, self.estimator, self._solver, theta
-        )
-        if self.sample is None:
+        sample, estimator = self.sample, self.estimator
+        if sample is None:
+            return other_starts.from_afar(self.problem, estimator, self._solver, theta)
+        rough = plan.for_start(sample, estimator, self.solver, _PILOT_TOL)
+        starts = other_starts.from_afar(sample, estimator, rough, theta)
+        if not (same := self._descend(sample, [theta], Peak(theta, np.inf), [], rough)[0]):
             return starts
-        if not (same := self._descend(self.sample, [theta], Peak(theta, np.inf), [])[0]):
-            return starts
-        peaks = self._merge(same, self._descend(self.sample, starts, same[0], [])[0])
+        blur = _PILOT_TOL * sample.typical_weight(estimator) + 1e-6 * abs(same[0].objective)
+        peaks = self._merge(same, self._descend(sample, starts, same[0], [], rough)[0], blur)
         return [peak.theta for peak in peaks if peak is not same[0]]
 
     def _descend(
-        self, problem: Problem, starts: list[Array], best: Peak, lost: list[Array]
+        self, problem: Problem, starts: list[Array], best: Peak, lost: list[Array], solver: Solver
     ) -> tuple[list[Peak], int]:
         """The peaks, and the passes taken. Starts that are given up are added to `lost`.
 
         A start outside the support is drawn in.
         """
-        estimator, solver, passes = self.estimator, self._solver, 0
+        estimator, passes = self.estimator, 0
         peaks: list[Peak] = []
         starts = [start for start in starts if np.isfinite(start).all()]
         points, origins = np.reshape(starts, (-1, len(best.theta))), np.arange(len(starts))
@@ -132,10 +134,10 @@ class PeakSearch:
             points, origins = points[~found & ~is_lost], origins[~found & ~is_lost]
         return peaks, passes
 
-    def _merge(self, known: list[Peak], found: list[Peak]) -> list[Peak]:
+    def _merge(self, known: list[Peak], found: list[Peak], blur: float = 0.0) -> list[Peak]:
         peaks, same = list(known), same_height(self.problem, self.estimator, known[0].objective)
         for peak in sorted(found, key=lambda peak: peak.objective):
-            if all(abs(peak.objective - other.objective) > same for other in peaks):
+            if all(abs(peak.objective - other.objective) > same + blur for other in peaks):
                 peaks.append(peak)
         return sorted(peaks, key=lambda peak: peak.objective)
 
@@ -150,7 +152,7 @@ def held_at(estimator: Estimator, shape: float) -> Estimator:
 
 
 def _doubtful_shapes(
-    problem: Problem, search: ShapeSearch, here: ShapeFit
+    problem: Problem, sample: Problem | None, search: ShapeSearch, here: ShapeFit
 ) -> list[tuple[ShapeFit, Doubt]]:
     """The fit itself, and of the other shapes with a heavy tail the best and the heaviest."""
     estimator, hessian = search.estimator, search.fits.hessians[0]
@@ -168,6 +170,12 @@ def _doubtful_shapes(
     doubts = []
     for point in [here] * (not is_concave) + list(others.values()):
         fixed = held_at(estimator, point.shape)
+        is_clear = any(not doubt.has_far_rows for _, doubt in doubts)
+        if is_clear and point.objective > near:
+            continue
+        if doubt := doubt_without_far_rows(problem, sample, fixed, point.theta):
+            doubts += [(point, doubt)] if point.objective <= near else []
+            continue
         if point is here and hessian is not None:
             inverse: Array | None = invert(hessian[: problem.n_coefs, : problem.n_coefs])
         else:
@@ -192,7 +200,7 @@ def find_doubts(
     is_firth_alone = estimator.firth and not search.scanned and not estimator.link.extra
     if is_firth_alone and shows_no_loose_row(problem, sample, estimator, fits):
         return []
-    return _doubtful_shapes(problem, search, summit(problem, search))
+    return _doubtful_shapes(problem, sample, search, summit(problem, search))
 
 
 def summit(problem: Problem, search: ShapeSearch) -> ShapeFit:

@@ -173,6 +173,13 @@ def test_its_guard_refuses(name):
     assert gap < 1
 
 
+@pytest.mark.parametrize("last", [None, "one code"])
+def test_a_heavy_tail_is_screened_for_far_rows(last):
+    gap, taken = Fit(fr.GEVRegression(shape=0.3), lambda: rows(100_000, 3, 0.02, last)).run()
+    assert ("loose_row_screen" in taken) == (last is None)
+    assert gap < 1
+
+
 @pytest.mark.parametrize("name", CORRECTED)
 def test_its_guard_corrects_it(name):
     gap, taken = CORRECTED[name].run()

@@ -4,9 +4,9 @@ Applies to tables with a pilot and very many rows. Saves a fit to all the rows a
 the sample's own log-likelihoods are never compared, since their noise grows with the weight that
 each of its rows carries. All the rows give the value and the gradient at each of the sample's fits,
 and a Newton step with the sample's Hessian predicts what is left to gain. A quarter of that gain
-counts as its error. A fit that leaves some row outside the support takes its neighbours' correction,
-give or take their difference. If a second peak could hide within those errors, the shapes that could
-matter are corrected again, and in the end fitted to all the rows.
+counts as its error. A fit that leaves some row outside the support takes its neighbours'
+correction, give or take their difference. If a second peak could hide within those errors, the
+shapes that could matter are corrected again, and in the end fitted to all the rows.
 """
 
 from __future__ import annotations
