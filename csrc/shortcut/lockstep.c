@@ -173,23 +173,24 @@ static fr_status accept(runner *r, bool travelled) {
     return status;
 }
 
+/* At the end, the Hessian must be like the one that led there, or else the value must not leap. */
+static bool passes_check(runner *r) {
+    fr_descent *d = &r->d;
+    const double value = d->outcome->objective;
+    if (!d->trial.want_hessian)
+        return d->trial.value <= value + (d->trial.single ? 1e-6 : 1e-9) * (1 + fabs(value));
+    fr_metric_factor(&d->metric, d->trial.hessian, d->objective->held, d->control);
+    return isfinite(d->trial.value) && d->metric.damping == 0 && fr_metric_drift(&d->metric) < SLOW;
+}
+
 static fr_status advance(runner *r, fr_prior_steps prior) {
     fr_descent *d = &r->d;
     d->outcome->passes++;
     d->trial.at_common_start = false;
-    if (r->checking && !d->trial.want_hessian) {
-        const double value = d->outcome->objective;
-        r->running = false;
-        if (d->trial.value <= value + (d->trial.single ? 1e-6 : 1e-9) * (1 + fabs(value)))
-            settle(r, false);
-        return FR_OK;
-    }
     if (r->checking) {
-        fr_metric_factor(&d->metric, d->trial.hessian, d->objective->held, d->control);
         r->running = false;
-        if (isfinite(d->trial.value) && d->metric.damping == 0 &&
-            fr_metric_drift(&d->metric) < SLOW)
-            settle(r, true);
+        if (passes_check(r))
+            settle(r, d->trial.want_hessian);
         return FR_OK;
     }
     double slope_ratio = 0;

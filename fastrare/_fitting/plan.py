@@ -148,7 +148,7 @@ def pilot_sizes(problem: Problem) -> tuple[int, int] | None:
     if rare + common > _PILOT_LARGEST_SHARE * sum(rows):
         return None
     # Among very many rows, a larger pilot costs less than the pass that it saves.
-    common = max(common, min(6 * rare, int(sum(rows)) // 12))
+    common = max(common, min(10 * rare, int(sum(rows)) // 12))
     return (common, rare) if rows[1] <= rows[0] else (rare, common)
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.specs import Array, Estimator, Fits, Solver
+from ..._core.specs import Array, Estimator, Fits
 from ..._reference import note
 from ..algebra import invert
 from ..plan import COVARIANCE_ACCURACY
@@ -42,9 +42,7 @@ def carry_information(problem: Problem, pilot: Problem, estimator: Estimator, fi
     with np.errstate(all="ignore"):
         misfit = 2 * np.abs((here + penalty).diagonal() / matrix.diagonal() - 1).max()
         change = np.maximum(error, _relative_size(move, matrix))
-    # An optimum that is only known to the default tolerance blurs the information that much anyway.
-    blur = change * Solver().tol * math.sqrt(problem.typical_weight(estimator)) / decrement
-    if not change * np.maximum(misfit, _LEAST_MISFIT) < COVARIANCE_ACCURACY + blur:
+    if not change * np.maximum(misfit, _LEAST_MISFIT) < COVARIANCE_ACCURACY:
         return fits._replace(hessians=[None])
     note("carried_information")
     bend = problem.penalty_hessian(estimator, optimum) + -1.0 * penalty
