@@ -98,10 +98,9 @@ class Fit:
             return np.zeros(optima.shape[:-1], bool)
         assert self.bread is not None
         variances = self.bread.diagonal() * self.problem.typical_weight(self.estimator)
-        squares = (estimates[..., : optima.shape[-1]] - optima) ** 2 / variances
-        return (squares[..., int(self.problem.scaling.intercept) :] > plan.MAGNIFYING_BIAS**2).any(
-            -1
-        )
+        slopes = slice(int(self.problem.scaling.intercept), len(variances))
+        squares = (estimates[..., slopes] - optima[..., slopes]) ** 2 / variances[slopes]
+        return (squares > plan.MAGNIFYING_BIAS**2).any(axis=-1)
 
     def params(self) -> Array:
         return self.problem.scaling.to_user(self.estimate, self.has_shape)

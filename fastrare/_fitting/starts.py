@@ -34,6 +34,8 @@ def level_start(problem: Problem, estimator: Estimator) -> Array:
     theta, n_levels = null_start(problem, estimator), problem.scaling.n_levels
     if n_levels < COMPACT_LEVELS or not problem.scaling.intercept or estimator.is_penalised:
         return theta
+    if estimator.held is not None:  # They must stay at 0.
+        return theta
     factors, totals = np.array(problem.class_weight(estimator)), problem.class_totals.weight
     if problem.rows.offset is not None:  # Rows at infinity are no part of the reference level.
         y, given = problem.rows.y, problem.given_weights

@@ -40,12 +40,8 @@ class ReplicateLoop(Refitter):
         if has_contests := settles_contests(fit):
             problem = problem.in_memory()
             fit = replace(fit, problem=problem)
-        is_rugged = bool(fit.doubt and fit.doubt.is_fragile) and (
-            fit.has_shape or has_heavy_tail(estimator.link)
-        )
-        if plan.replicates_go_plainly(
-            problem, has_contests or is_delicate, has_contests and is_rugged
-        ):
+        is_rugged = has_contests and _is_rugged(fit)
+        if plan.replicates_go_plainly(problem, has_contests or is_delicate, is_rugged):
             return cls(fit, solver)
         solver = plan.for_replicates(
             problem,
@@ -128,15 +124,19 @@ def _polynomials(fit: Fit, tol: float) -> Polynomials:
     return Polynomials(fit.optimum, spread, (cost * low, cost * high))
 
 
+def _is_rugged(fit: Fit) -> bool:
+    is_heavy = fit.has_shape or has_heavy_tail(fit.estimator.link)
+    return is_heavy and fit.doubt is not None and fit.doubt.is_fragile
+
+
 def _error_share(fit: Fit) -> float:
     """The solver measures in the information's standard errors. A sandwich's can be far smaller."""
     if fit.cov is None or fit.bread is None or fit.cov_type not in EMPIRICAL:
         return 1.0
+    weight = fit.problem.typical_weight(fit.estimator)
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = (
-            fit.cov.diagonal() / fit.bread.diagonal() / fit.problem.typical_weight(fit.estimator)
-        )
-    return float(np.sqrt(np.fmin.reduce(4 * np.abs(ratios), initial=1.0)))
+        ratios = np.abs(fit.cov.diagonal() / fit.bread.diagonal()) / weight
+    return float(np.sqrt(np.fmin.reduce(4 * ratios, initial=1.0)))
 
 
 def _has_faint_walls(fit: Fit) -> bool:

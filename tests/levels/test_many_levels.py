@@ -152,3 +152,10 @@ def test_very_wide_sparse_rows_say_what_was_not_checked():
     X, y = sparse.csr_array(sparse.vstack([sparse.eye_array(2001)] * 24)), np.arange(48_024) % 2
     with pytest.warns(UserWarning, match="checked only one column at a time"):
         fr.BinaryGLM(fit_intercept=False).fit(X, y)
+
+
+def test_a_bootstrap_test_holds_all_the_levels_at_zero():
+    frame, y = make_table(0, 12_000, 250)
+    whole, without = (fr.BinaryGLM(formula=f).fit(frame, y) for f in ("~ x + g", "~ x"))
+    found = quietly(fr.bootstrap_test, whole, frame, y, terms="g", n_replicates=3, random_state=0)
+    assert found.statistic == pytest.approx(2 * (whole.loglik_ - without.loglik_), abs=1e-6)
