@@ -167,7 +167,7 @@ def _doubtful_shapes(
     is_ahead = is_concave and min(s.objective for s in others.values()) > near
     if is_ahead and not other_starts.has_extreme_column(search.scanned_on or problem):
         return []
-    doubts = []
+    doubts: list[tuple[ShapeFit, Doubt]] = []
     for point in [here] * (not is_concave) + list(others.values()):
         fixed = held_at(estimator, point.shape)
         is_clear = any(not doubt.has_far_rows for _, doubt in doubts)
